@@ -22,12 +22,13 @@ def drift(blocks: np.ndarray, start: Moment, substeps: int, rules: Rules) -> Non
 
 
 def ns_per_bare_substep(rules: Rules) -> float:
-    blocks = new_scratch(1, 1).blocks
+    blocks = new_scratch(1, 1, 1).blocks
     block = blocks[0]
     block["flow"][0], block["profile"][:] = VELOCITY_M_S, np.array(QUARTIC.velocity)[:, None]
     block["mixing_root"][0] = block["area"][0] = 1
     block["lateral_gain"] = block["vertical_gain"] = 0.1
-    block["height"], block["per_length"], block["key_high"] = 0.5, 1e-6, np.arange(LANES) * 40_503
+    block["height"], block["along_per_m"] = 0.5, 1e-6
+    block["key_low"], block["key_high"] = np.random.default_rng(0).integers(2**32, size=(2, LANES)) | 1
     block["moving_s"] = block["flood_moving_s"] = rules.substep_s
     arguments = blocks, Moment(0, f32(0), 0, f32(0), f32(0), f32(0), False), SUBSTEPS, rules
     kernel = drift.prepare(*arguments)

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 from numpy import float32 as f32
-from numpy import int32, int64, uint32, uint64
+from numpy import int32, uint32
 
 from eptm.kernel.compiling import formula
 from eptm.kernel.layout import Single
 
 ZERO, HALF, ONE, TWO = f32(0), f32(0.5), f32(1), f32(2)
+ONE_AS_BITS = ONE.view(uint32)
 LN_2 = f32(np.log(2))
 
 
@@ -19,15 +20,26 @@ def clip(value: Single, low: Single, high: Single) -> Single:
 
 
 @formula
-def log(x: Single) -> Single:
-    """Natural logarithm of a positive number, within 6e-4.
+def is_beyond_unit(value: Single) -> Any:
+    """Not between 0 and 1, in one comparison: read as integers, a negative float's bits exceed any positive one's."""
+    return f32(value).view(uint32) > ONE_AS_BITS
+
+
+@formula
+def line_in_log(x: Single, intercept: Single, slope: Single) -> Single:
+    """intercept + slope ln(x), for a positive x. The logarithm is within 6e-4.
 
     A float's bits, read as an integer, are a broken line through its logarithm. A cubic in the mantissa bends it.
     """
     bits = f32(x).view(uint32)
     m = uint32((bits & uint32(0x7FFFFF)) | uint32(0x3F800000)).view(f32)
-    bend = f32(-0.787576 - 127 * np.log(2)) + m * (f32(1.394031) + m * (f32(-0.711727) + m * f32(0.105844)))
-    return f32(int32(bits)) * f32(np.log(2) / 2**23) + bend
+    line = f32(int32(bits)) * (slope * f32(np.log(2) / 2**23)) + (intercept + slope * f32(-0.787576 - 127 * np.log(2)))
+    return line + m * (slope * f32(1.394031) + m * (slope * f32(-0.711727) + m * (slope * f32(0.105844))))
+
+
+@formula
+def log(x: Single) -> Single:
+    return line_in_log(x, ZERO, ONE)
 
 
 @formula
@@ -52,12 +64,6 @@ def normal_quantile(p: Single) -> Single:
 
 @formula
 def quarter_sine(x: Single) -> Single:
-    """sin(pi x / 2) for x in [-1, 1], within 1e-4."""
+    """sin(pi x / 2) for x in [-1, 1], within 1e-4, and never beyond 1."""
     square = x * x
-    return x * (f32(1.5703200) + square * (f32(-0.6421132) + square * f32(0.0718609)))
-
-
-@formula
-def lowest_bit(bits: Any) -> Any:
-    """The position of the lowest set bit of a uint64. A power of two keeps that in its exponent."""
-    return int64(f32(bits & ~(bits - uint64(1))).view(uint32) >> uint32(23)) - 127
+    return x * (f32(1.5702413) + square * (f32(-0.6417032) + square * f32(0.0714610)))

@@ -28,7 +28,7 @@ def chance_with_flow(block: Record, i: int, water_m_s: Single) -> Single:
 def next_heading(block: Record, i: int, water_m_s: Single, persist_draw: Single, orient_draw: Single) -> Single:
     """A fish keeps its heading toward or away from the ocean, or else orients to the current."""
     heading, ocean = block.heading[i], block.ocean[i]
-    downstream = ocean if water_m_s >= ZERO else -ocean
+    downstream = ocean if water_m_s * ocean >= ZERO else -ocean  # in still water, toward the down node
     oriented = downstream if orient_draw < chance_with_flow(block, i, water_m_s) else -downstream
     return heading if persist_draw < block.persistence[i] else oriented
 
@@ -43,7 +43,7 @@ def moving_share(chance: Single, draw: Single, rules: Rules) -> Single:
 @formula
 def set_course(block: Record, i: int, daytime: bool, rules: Rules) -> None:
     """Apply the step's draws in the fish's present channel: its swimming, daytime rest and holding on the flood."""
-    block.swim_m_s[i] = block.speed_m_s[i] * block.heading[i] * block.ocean[i]
+    block.swim_m_s[i] = block.speed_m_s[i] * block.heading[i]
     by_day = moving_share(block.day_swim_probability[i], block.rest_draw[i], rules)
     moving_s = rules.substep_s * (by_day if daytime else ONE)
     block.moving_s[i] = moving_s
@@ -57,13 +57,13 @@ def stand_still(block: Record, i: int) -> None:
 
 @formula
 def stride(block: Record, i: int, water_m_s: Single) -> Single:
-    """Metres of drift and swimming in one substep, toward the channel's down node."""
+    """Metres of drift and swimming in one substep, toward the ocean."""
     moving_s, flood_moving_s = block.moving_s[i], block.flood_moving_s[i]
-    strong_flood = water_m_s * block.ocean[i] <= -block.hold_threshold_m_s[i]
+    strong_flood = water_m_s <= block.strong_flood_m_s[i]
     return (water_m_s + block.swim_m_s[i]) * (flood_moving_s if strong_flood else moving_s)
 
 
 @formula
 def travel(block: Record, i: int, distance_m: Single) -> None:
-    block.along[i] += distance_m * block.per_length[i]
+    block.along[i] += distance_m * block.along_per_m[i]
     block.path_m[i] += abs(distance_m)

@@ -32,14 +32,18 @@ def _part(function: Function, **options: Any) -> Function:
     return function
 
 
+_FUSED = {"contract", "nnan", "ninf", "nsz"}
+"""The compiler may fuse a multiplication with an addition, but not reorder arithmetic or approximate a division."""
+
+
 def formula(function: Function) -> Function:
-    """A formula that is inlined into the loops over fish. The compiler may rearrange its arithmetic."""
-    return _part(function, fastmath=True)
+    """A formula that is inlined into the loops over fish."""
+    return _part(function, fastmath=_FUSED)
 
 
 def lane_loop(function: Function) -> Function:
     """A loop over the fish of a block, with no branch, call or look-up in it, so that it vectorises."""
-    return _part(function, fastmath=True)
+    return _part(function, fastmath=_FUSED)
 
 
 def rule(function: Function) -> Function:

@@ -10,9 +10,9 @@ from eptm.kernel.keys import mix64
 from eptm.kernel.layout import Record, Single
 
 Key = tuple[Any, Any]
-"""The two 32-bit halves of one fish's key for one step."""
+"""The two 32-bit halves of one fish's key for one step. Both are odd, for `kick`."""
 
-# Purposes. A substep's draw is MIXING plus its number. Each try at a node has TRY_DRAWS of its own, from AT_NODE up.
+# Purposes. A substep's is MIXING plus its number. Each try at a node has TRY_DRAWS of its own, from AT_NODE up.
 PERSIST, ORIENT, SPEED, HOLD, REST, FILTER, STAY, LEAVE, EXIT, PERSIST_IN_OPEN_WATER = range(10)
 FROM_NODE = 16
 MIXING = 1 << 10
@@ -25,7 +25,7 @@ formula(mix64)
 
 @formula
 def step_key(fish_key: Any, step: int) -> Key:
-    key = mix64(fish_key + uint64(step) * uint64(0x9E3779B97F4A7C15))
+    key = mix64(fish_key + uint64(step) * uint64(0x9E3779B97F4A7C15)) | uint64(0x100000001)
     return uint32(key & uint64(0xFFFFFFFF)), uint32(key >> uint64(32))
 
 
@@ -59,3 +59,18 @@ def _signed(bits: Any) -> Single:
 def signed_pair(bits: Any) -> tuple[Single, Single]:
     """Two independent draws, uniform between -1 and 1, from one lot of `random_bits`."""
     return _signed(bits >> uint32(9)), _signed(uint32(bits << uint32(7)))
+
+
+@formula
+def substep_multiplier(substep: int) -> Any:
+    return uint32(mix64(uint64(MIXING + substep)) | uint64(1))
+
+
+@formula
+def kick(half_key: Any, multiplier: Any) -> Single:
+    """A substep's draw, uniform between -1 and 1: the leading bits of the key times that substep's odd number.
+
+    The key is already well mixed, so this one multiplication is hash enough. Each walk has its own half of the key.
+    """
+    whole = f32(int32(uint32(half_key * multiplier)))  # odd, so never zero
+    return uint32(f32(whole).view(uint32) - uint32(31 << 23)).view(f32)  # divided by 2**31, in the exponent

@@ -5,43 +5,54 @@ import numpy as np
 from eptm.kernel.arithmetic import ZERO
 from eptm.kernel.behaviour import stand_still
 from eptm.kernel.compiling import rule
-from eptm.kernel.layout import NONE, TRAIT_ROWS, Forcing, Record, World
+from eptm.kernel.instructions import prefetch
+from eptm.kernel.layout import HYDRAULIC_ROWS, NONE, NOUGHT, TRAIT_ROWS, Forcing, Record, Scratch, World
 
 
 @rule
-def load_series(rows: np.ndarray, i: int, series: np.ndarray, frame: int, channel: int) -> None:
+def set_line(row: np.ndarray, first: int, series: np.ndarray, frame: int, channel: int) -> None:
     """The four coefficients of `water.line_at`."""
-    up, later = np.uint64(2 * channel), np.uint64(frame + 1)
-    now, down = np.uint64(frame), up + np.uint64(1)
-    rows[0, i] = series[now, up]
-    rows[1, i] = series[later, up] - series[now, up]
-    rows[2, i] = series[now, down] - series[now, up]
-    rows[3, i] = (series[later, down] - series[later, up]) - rows[2, i]
+    up, down = series[frame, 2 * channel], series[frame, 2 * channel + 1]
+    later_up, later_down = series[frame + 1, 2 * channel], series[frame + 1, 2 * channel + 1]
+    row[first], row[first + 1] = up, later_up - up
+    row[first + 2], row[first + 3] = down - up, (later_down - later_up) - (down - up)
 
 
 @rule
-def load_hydraulics(block: Record, i: int, forcing: Forcing, frame: int) -> None:
+def open_frame(forcing: Forcing, scratch: Scratch, frame: int) -> None:
+    """Gather each channel's hydraulics into one place, and send ahead for the outflows that will be needed next."""
+    for channel in range(len(scratch.hydraulics)):
+        row = scratch.hydraulics[channel]
+        set_line(row, NOUGHT, forcing.flow, frame, channel)
+        set_line(row, NOUGHT + 4, forcing.depth, frame, channel)
+        set_line(row, NOUGHT + 8, forcing.width, frame, channel)
+    outflow = forcing.outflow[frame + 1]
+    for branch in range(0, len(outflow), 16):
+        prefetch(outflow, branch)
+
+
+@rule
+def load_hydraulics(scratch: Scratch, block: Record, i: int) -> None:
     channel = block.channel[i]
-    load_series(block.flow, i, forcing.flow, frame, channel)
-    load_series(block.depth, i, forcing.depth, frame, channel)
-    load_series(block.width, i, forcing.width, frame, channel)
+    for row in range(HYDRAULIC_ROWS):
+        block.hydraulics[row, i] = scratch.hydraulics[channel, row]
 
 
 @rule
-def load_channel(world: World, block: Record, i: int, channel: int, frame: int) -> None:
+def load_channel(world: World, scratch: Scratch, block: Record, i: int, channel: int) -> None:
     block.channel[i] = channel
+    load_hydraulics(scratch, block, i)
     for row in range(TRAIT_ROWS):
         block.traits[row, i] = world.delta.traits[channel, row]
-    load_hydraulics(block, i, world.forcing, frame)
 
 
 @rule
-def load_smolt(world: World, block: Record, i: int, fish: int, frame: int) -> None:
+def load_smolt(world: World, scratch: Scratch, block: Record, i: int, fish: int) -> None:
     smolt = world.smolts[fish]
     block.smolt[i], block.key[i], block.entered_s[i] = fish, smolt.key, smolt.entered_s
     block.along[i], block.across[i], block.height[i] = smolt.along, smolt.across, smolt.height
     block.heading[i], block.hazard[i], block.fatal_hazard[i] = smolt.heading, smolt.hazard, smolt.fatal_hazard
-    load_channel(world, block, i, smolt.where, frame)
+    load_channel(world, scratch, block, i, smolt.where)
 
 
 @rule

@@ -1,4 +1,7 @@
-"""What the kernel is given, and how it holds the fish it is moving. Units are metres and seconds."""
+"""What the kernel is given, and how it holds the fish it is moving.
+
+Units are metres and seconds. Velocities are positive toward the ocean.
+"""
 
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -17,8 +20,13 @@ LANES = 64
 A set of lanes is held in the bits of one integer, so this is also the most.
 """
 
+QUANTILE_INTERVALS = 128
+"""In each row of `Delta.entry_quantiles`."""
+
 NONE: Any = np.int64(-1)  # numba would compile a function twice for a literal -1
 NOUGHT: Any = np.int64(0)
+YES: Any = np.True_
+NO: Any = np.False_
 
 
 class Fate(IntEnum):
@@ -59,7 +67,7 @@ SMOLT = _record(
     height="f4",  # 0 at the bed, 1 at the surface
     heading="f4",  # 1 toward the ocean, -1 away
     persistence="f4",  # of its last channel, which still holds in open water
-    where="i8",  # row of its channel, reservoir or node
+    where="u4",  # row of its channel, reservoir or node
     came_from="i8",  # the reservoir it has just left, while it waits at a node
     crossings="i8",
     next_due="i8",  # the next fish that joins the blocks in the same step
@@ -73,22 +81,23 @@ PASSAGE = _record(after_s="f4", hazard="f4")
 
 SITE = _record(
     hazard_per_s="f8",  # to a fish that stays there
-    first_branch="i8",
-    branches="i8",
     transfers="i8",  # a bit for each branch that is one
-    checkpoint="i8",
-    channels="i4",
+    first_branch="u4",
+    checkpoint="i4",
+    branches="i1",
+    channels="i1",
     filtered="?",
     mapped="?",
 )
 """A node or a reservoir. Its branches are consecutive, and run clockwise if it is `mapped`."""
 
 BRANCH = _record(
-    where="i8",
-    filter="i8",
+    where="u4",
+    filter="i4",
     node="i4",  # the node it leaves, or NONE if it is a way out of a reservoir
     column="i4",  # of the tidefile's flows: both ends of each channel, then reservoir connections, then transfers
     sign="f4",  # makes that flow an outflow
+    profile="u2",  # which of the distinct lateral profiles its channel has
     place="i1",
     end="i1",  # 0 if it is a channel's upstream end, 1 if its downstream end
     route="i1",
@@ -99,11 +108,11 @@ BRANCH = _record(
 )
 
 RECEIVER = _record(along="f4", mark="i8")
-CHANNEL = _record(end_node=("i8", 2), end_branch=("i8", 2), profile="i8", first_receiver="i8", receivers="i8")
+CHANNEL = _record(end_node=("u4", 2), end_branch=("u2", 2), first_receiver="i4", receivers="i4")
 
 TRAITS = {
-    "per_length": 1,
     "ocean": 1,  # 1 if the down node is the oceanward end, else -1
+    "along_per_m": 1,  # the change in `along` for each metre toward the ocean
     "profile": 5,  # velocity across the channel, as a quartic
     "mixing_root": 4,  # root of the lateral diffusivity's shape, as a cubic
     "mixing_by_depth": 1,
@@ -115,7 +124,7 @@ TRAITS = {
     "rheotaxis": 1,
     "orientation_intercept": 1,
     "orientation_slope": 1,
-    "hold_threshold_m_s": 1,
+    "strong_flood_m_s": 1,  # minus `hold_threshold_m_s`
     "hold_probability": 1,
     "day_swim_probability": 1,
     "per_free_path_m": 1,
@@ -124,30 +133,31 @@ TRAITS = {
 """What a channel gives the fish in it, with the number of values in each."""
 TRAIT_ROWS = sum(TRAITS.values())
 
+HYDRAULICS = ("flow", "depth", "width")
+"""What the tidefile gives a channel. Between two frames each has the four coefficients of `water.line_at`."""
+HYDRAULIC_ROWS = 4 * len(HYDRAULICS)
+
 
 def _block() -> np.dtype:
     """Each field is a row of LANES values at a fixed offset, which is what lets the compiler vectorise over fish."""
-    row, bilinear = ("f4", LANES), ("f4", (4, LANES))
+    row = ("f4", LANES)
     named = _record(
         **{name: row if size == 1 else ("f4", (size, LANES)) for name, size in TRAITS.items()},
-        flow=bilinear,
-        depth=bilinear,
-        width=bilinear,
-        area=("f4", (3, LANES)),  # in this step, as a quadratic along the channel
+        **dict.fromkeys(HYDRAULICS, ("f4", (4, LANES))),
+        area=("f4", (3, LANES)),  # in this step, as a quadratic along the channel, signed by `ocean`
         along=row,
         across=row,
         height=row,
         heading=row,
         speed_m_s=row,
-        swim_m_s=row,  # the speed, signed toward the down node
+        swim_m_s=row,  # the speed, signed by the heading
         rest_draw=row,
         hold_draw=row,
         moving_s=row,  # how much of each substep it moves for: none while it rests or waits
         flood_moving_s=row,  # the same on a strong flood
         lateral_gain=row,  # variance of a substep's random walk, per unit of mean velocity
         vertical_gain=row,
-        mean_m_s=row,  # these three are the latest substep's
-        bits=("u4", LANES),
+        mean_m_s=row,  # these two are the latest substep's
         stride_m=row,
         path_m=row,  # distance and time at risk in this channel and step
         risk_s=row,
@@ -156,14 +166,16 @@ def _block() -> np.dtype:
         key_low=("u4", LANES),
         key_high=("u4", LANES),
         smolt=("i8", LANES),  # NONE in an empty lane
-        channel=("i8", LANES),
+        channel=("u4", LANES),
         key=("u8", LANES),
         hazard=("f8", LANES),
         fatal_hazard=("f8", LANES),
         entered_s=("f8", LANES),
     )
-    # `traits` lies over the named traits, so that one loop can copy them all.
-    fields: dict[str, Any] = {**dict(named.fields or {}), "traits": (np.dtype(("f4", (TRAIT_ROWS, LANES))), 0)}
+    # Two fields lie over the named rows, so that one loop can copy each set.
+    fields: dict[str, Any] = dict(named.fields or {})
+    fields["traits"] = np.dtype(("f4", (TRAIT_ROWS, LANES))), 0
+    fields["hydraulics"] = np.dtype(("f4", (HYDRAULIC_ROWS, LANES))), fields["flow"][1]
     formats, offsets = zip(*(field[:2] for field in fields.values()), strict=True)
     return np.dtype((np.record, {"names": list(fields), "formats": formats, "offsets": offsets}))
 
@@ -205,7 +217,7 @@ class Delta(NamedTuple):
     traits: np.ndarray  # (channels, TRAIT_ROWS)
     reservoirs: np.ndarray
     receivers: np.ndarray
-    entry_quantiles: np.ndarray  # (profiles + 1, points): of `across` for each profile, then of `height`
+    entry_quantiles: np.ndarray  # a row for `height`, then one for `across` under each profile
 
 
 class Forcing(NamedTuple):
@@ -236,6 +248,7 @@ class Scratch(NamedTuple):
 
     blocks: np.ndarray
     first_due: np.ndarray  # for each step, the first fish that joins the blocks then
+    hydraulics: np.ndarray  # (channels, a cache line that begins with HYDRAULIC_ROWS): those of the present frame
     outflow: np.ndarray  # of each branch of the node in hand
 
 

@@ -1,20 +1,19 @@
 """A fish that has reached the end of its channel: it is routed, then catches up with the rest of its block."""
 
-import numpy as np
 from numpy import float32 as f32
 
 from eptm.kernel import draws
-from eptm.kernel.arithmetic import HALF, ONE, ZERO, clip
+from eptm.kernel.arithmetic import HALF, ONE, ZERO, clip, is_beyond_unit
 from eptm.kernel.behaviour import next_heading, set_course, stand_still, stride, travel
 from eptm.kernel.clock import after, clock_s
 from eptm.kernel.compiling import rule
-from eptm.kernel.draws import lane_key, random_bits, uniform
+from eptm.kernel.draws import lane_key, random_bits, signed_pair, uniform
 from eptm.kernel.lanes import load_channel, save_smolt, vacate
-from eptm.kernel.layout import NONE, NOUGHT, Fate, Moment, Place, Record, Single, World
+from eptm.kernel.layout import NONE, NOUGHT, Fate, Moment, Place, Record, Scratch, Single, World
 from eptm.kernel.open_water import entry_position
 from eptm.kernel.records import listen, note_passage, take_branch, xt_hazard
 from eptm.kernel.routing import choose_branch, measure_outflows
-from eptm.kernel.water import discharge_to_left, mean_velocity, mix, set_section, water_velocity
+from eptm.kernel.water import mean_velocity, mix, set_section, water_velocity
 
 REPEATS = 20
 """A fish swept straight back to a node tries again. It waits once it has repeated this many choices (ePTM v2)."""
@@ -46,10 +45,10 @@ def wait(world: World, block: Record, i: int, now: Moment) -> None:
 def step_back_to_node(block: Record, i: int, most: Single) -> Single:
     """Undo the part of a move that lay beyond the channel's end; return the share of the substep that it took."""
     end = clip(block.along[i], ZERO, ONE)
-    beyond_m = abs(block.along[i] - end) / block.per_length[i]
+    share = min(abs((block.along[i] - end) / (block.stride_m[i] * block.along_per_m[i])), most)
     block.along[i] = end
-    block.path_m[i] = max(block.path_m[i] - beyond_m, ZERO)
-    return min(beyond_m / abs(block.stride_m[i]), most)
+    block.path_m[i] = max(block.path_m[i] - share * abs(block.stride_m[i]), ZERO)
+    return share
 
 
 @rule
@@ -64,7 +63,9 @@ def turn_at_junction(world: World, block: Record, i: int, now: Moment, purpose: 
 
 
 @rule
-def change_waterbody(world: World, block: Record, i: int, way_in: Record, branch: Record, now: Moment) -> bool:
+def change_waterbody(
+    world: World, scratch: Scratch, block: Record, i: int, way_in: Record, branch: Record, now: Moment
+) -> bool:
     """Move into another branch; say whether the fish keeps its lane."""
     close_stretch(world, block, i, now)
     if not branch.plain:
@@ -77,50 +78,49 @@ def change_waterbody(world: World, block: Record, i: int, way_in: Record, branch
             return False
     block.along[i] = block.began_along[i] = f32(branch.end)
     block.entered_s[i] = clock_s(world, now)
-    load_channel(world, block, i, branch.where, now.frame)
+    load_channel(world, scratch, block, i, branch.where)
     set_course(block, i, now.daytime, world.rules)
     set_section(block, i, now, world.rules)
     return True
 
 
 @rule
-def enter_section(world: World, block: Record, i: int, now: Moment, purpose: int) -> None:
+def enter_section(world: World, block: Record, i: int, branch: Record, now: Moment, purpose: int) -> None:
     """Take up a place in the new cross-section, and find the fish's stride there."""
     block.mean_m_s[i] = mean_velocity(block, i, now.phase)
     bits = random_bits(lane_key(block, i), purpose)
     if world.rules.redraws_position:
-        block.across[i], block.height[i] = entry_position(world, block.channel[i], bits)
+        block.across[i], block.height[i] = entry_position(world, branch, bits)
     else:
-        mix(block, i, bits, world.rules)
+        sideways, upward = signed_pair(bits)
+        mix(block, i, sideways, upward, world.rules.parabolic, world.rules.drift)
     block.stride_m[i] = stride(block, i, water_velocity(block, i, world.rules))
 
 
 @rule
-def pass_node(world: World, block: Record, i: int, now: Moment, purpose: int, outflow: np.ndarray) -> int:
+def pass_node(world: World, scratch: Scratch, block: Record, i: int, now: Moment, purpose: int) -> int:
     """Try branches until the fish makes way in one. Return the next unused purpose, or NONE if it has stopped."""
     branches = world.delta.branches
     channel, end = world.delta.channels[block.channel[i]], int(block.along[i] > HALF)
-    node, way_in = world.delta.nodes[channel.end_node[end]], channel.end_branch[end]
+    node, way_in = world.delta.nodes[channel.end_node[end]], NOUGHT + channel.end_branch[end]
     tried = repeats = NOUGHT
     if node.checkpoint != NONE:
         hazard = xt_hazard(block, i, max(now.second - block.began_s[i], ZERO))
         note_passage(world, block.smolt[i], node.checkpoint, clock_s(world, now), block.hazard[i] + hazard)
     if node.channels >= 3:
         turn_at_junction(world, block, i, now, purpose)
-    ways = measure_outflows(world, node, now, outflow)
+    ways = measure_outflows(world, node, now, scratch.outflow)
     while repeats <= REPEATS:
         came_by = branches[node.first_branch + way_in]
-        to_left = discharge_to_left(block, i) if world.rules.streakline and node.branches > 2 else ZERO
-        to_left = to_left if came_by.end else ONE - to_left
-        choice = choose_branch(world, node, ways, way_in, tried, to_left, now.step, lane_key(block, i), purpose)
+        choice = choose_branch(world, block, i, node, ways, way_in, tried, now.step, purpose)
         if choice == NONE:
             break
         branch = branches[node.first_branch + choice]
-        if choice != way_in and not change_waterbody(world, block, i, came_by, branch, now):
+        if choice != way_in and not change_waterbody(world, scratch, block, i, came_by, branch, now):
             return NONE
-        enter_section(world, block, i, now, purpose + draws.POSITION)
+        enter_section(world, block, i, branch, now, purpose + draws.POSITION)
         purpose += draws.TRY_DRAWS
-        if (block.stride_m[i] <= ZERO) if branch.end else (block.stride_m[i] >= ZERO):
+        if block.stride_m[i] * block.ocean[i] * (HALF - f32(branch.end)) >= ZERO:
             return purpose
         way_in, repeats, tried = choice, repeats + (tried >> choice & 1), tried | 1 << choice
     wait(world, block, i, now)
@@ -128,13 +128,13 @@ def pass_node(world: World, block: Record, i: int, now: Moment, purpose: int, ou
 
 
 @rule
-def finish_substep(world: World, block: Record, i: int, start: Moment, substep: int, outflow: np.ndarray) -> None:
+def finish_substep(world: World, scratch: Scratch, block: Record, i: int, start: Moment, substep: int) -> None:
     """Take a fish that has overshot its channel through the node, and on for what is left of the substep."""
     share_left = ONE
     purpose = draws.AT_NODE + substep * MOST_TRIES * draws.TRY_DRAWS
-    while purpose != NONE and not ZERO <= block.along[i] <= ONE:
+    while purpose != NONE and is_beyond_unit(block.along[i]):
         share_left = step_back_to_node(block, i, share_left)
         now = after(start, (f32(substep + 1) - share_left) * world.rules.substep_s)
-        purpose = pass_node(world, block, i, now, purpose, outflow)
+        purpose = pass_node(world, scratch, block, i, now, purpose)
         if purpose != NONE:
             travel(block, i, block.stride_m[i] * share_left)

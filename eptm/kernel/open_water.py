@@ -9,31 +9,31 @@ import numpy as np
 from numpy import float32 as f32
 
 from eptm.kernel import draws
-from eptm.kernel.arithmetic import HALF, ONE, ZERO
+from eptm.kernel.arithmetic import HALF, ONE
 from eptm.kernel.clock import after, start_of
 from eptm.kernel.compiling import rule
-from eptm.kernel.draws import Key, random_bits, signed_pair, step_key, uniform
-from eptm.kernel.layout import NONE, Fate, Moment, Place, Single, World
+from eptm.kernel.draws import Key, random_bits, step_key, uniform
+from eptm.kernel.layout import NONE, NOUGHT, QUANTILE_INTERVALS, Fate, Moment, Place, Record, Single, World
 from eptm.kernel.records import note_passage, take_branch
-from eptm.kernel.routing import by_outflow, first_open, measure_outflows, passing
+from eptm.kernel.routing import Ways, by_outflow, first_open, measure_outflows, total_outflow, without
 from eptm.kernel.water import between_frames
 
 LONGEST_STAY_S = 86400.0
 
 
 @rule
-def quantile(table: np.ndarray, row: int, signed_draw: Single) -> Single:
-    position = (signed_draw + ONE) * HALF * f32(table.shape[1] - 1)
-    below = np.uint32(position)
-    return table[row, below] + (table[row, below + 1] - table[row, below]) * (position - f32(below))
+def quantile(table: np.ndarray, row: int, sixteen_bits: Any) -> Single:
+    """The leading bits choose an interval of the table, and the rest a place within it."""
+    span = 2**16 // QUANTILE_INTERVALS
+    below, share = sixteen_bits // span, (f32(sixteen_bits % span) + HALF) * f32(1 / span)
+    return table[row, below] + (table[row, below + 1] - table[row, below]) * share
 
 
 @rule
-def entry_position(world: World, channel: int, bits: Any) -> tuple[Single, Single]:
+def entry_position(world: World, branch: Record, bits: Any) -> tuple[Single, Single]:
     """A random place in a channel's cross-section, as (across, height)."""
-    sideways, upward = signed_pair(bits)
-    table = world.delta.entry_quantiles
-    return quantile(table, world.delta.channels[channel].profile, sideways), quantile(table, len(table) - 1, upward)
+    table, sideways, upward = world.delta.entry_quantiles, np.int64(bits) >> 16, np.int64(bits) & 0xFFFF
+    return quantile(table, NOUGHT + branch.profile + 1, sideways), quantile(table, NOUGHT, upward)
 
 
 @rule
@@ -43,14 +43,14 @@ def leave_node(world: World, fish: int, now: Moment, key: Key, outflow: np.ndarr
     node = world.delta.nodes[smolt.where]
     if node.checkpoint != NONE:
         note_passage(world, fish, node.checkpoint, smolt.clock_s, smolt.hazard)
-    measure_outflows(world, node, now, outflow)
-    for j in range(node.branches):
+    ways = measure_outflows(world, node, now, outflow)
+    for j in range(node.branches if smolt.came_from != NONE else 0):
         branch = world.delta.branches[node.first_branch + j]
         if branch.place == Place.OPEN_WATER.value and branch.where == smolt.came_from:
-            outflow[j] = ZERO
-    choice = by_outflow(world, node, outflow, now.step, uniform(key, draws.FROM_NODE + draws.BRANCH))
+            ways = without(ways, 1 << j)
+    choice = by_outflow(world, node, ways, now.step, uniform(key, draws.FROM_NODE + draws.BRANCH))
     if choice == NONE:
-        choice = first_open(world, node, outflow, now.step)
+        choice = first_open(world, node, ways, now.step)
     smolt.came_from = NONE
     if choice != NONE:
         branch = world.delta.branches[node.first_branch + choice]
@@ -58,7 +58,7 @@ def leave_node(world: World, fish: int, now: Moment, key: Key, outflow: np.ndarr
         if branch.place == Place.CHANNEL.value:
             smolt.along = f32(branch.end)
             bits = random_bits(key, draws.FROM_NODE + draws.POSITION)
-            smolt.across, smolt.height = entry_position(world, branch.where, bits)
+            smolt.across, smolt.height = entry_position(world, branch, bits)
     if smolt.place == Place.NODE.value:
         rest_s = world.rules.step_s - float(now.second)
         smolt.hazard += node.hazard_per_s * rest_s if choice == NONE and world.rules.waiting_is_risky else 0.0
@@ -66,11 +66,9 @@ def leave_node(world: World, fish: int, now: Moment, key: Key, outflow: np.ndarr
 
 
 @rule
-def flushed_out(world: World, reservoir: int, outflow: np.ndarray, now: Moment, stay_s: float, draw: Single) -> bool:
+def flushed_out(world: World, reservoir: int, ways: Ways, now: Moment, stay_s: float, draw: Single) -> bool:
     """In a stirred tank, the chance of leaving is the share of the water that leaves."""
-    site, total = world.delta.reservoirs[reservoir], ZERO
-    for j in range(site.branches):
-        total += max(outflow[j], ZERO) * passing(world, site, j, now.step)
+    total = total_outflow(world, world.delta.reservoirs[reservoir], ways, now.step)
     return draw * between_frames(world.forcing.volume, reservoir, now) < total * stay_s
 
 
@@ -90,9 +88,9 @@ def stay_a_step(world: World, fish: int, step: int, key: Key, outflow: np.ndarra
     if rules.timed_stay and smolt.clock_s < smolt.leaves_s:
         return
     now = after(start_of(world, step), f32(rules.step_s))
-    measure_outflows(world, site, now, outflow)
-    if rules.timed_stay or flushed_out(world, reservoir, outflow, now, stay_s, uniform(key, draws.LEAVE)):
-        choice = by_outflow(world, site, outflow, step, uniform(key, draws.EXIT))
+    ways = measure_outflows(world, site, now, outflow)
+    if rules.timed_stay or flushed_out(world, reservoir, ways, now, stay_s, uniform(key, draws.LEAVE)):
+        choice = by_outflow(world, site, ways, step, uniform(key, draws.EXIT))
         if choice != NONE:
             take_branch(world, fish, world.delta.branches[site.first_branch + choice], False)
             smolt.came_from = reservoir

@@ -10,11 +10,12 @@ import numpy as np
 from numpy import float32 as f32
 
 from eptm.kernel import draws
-from eptm.kernel.arithmetic import ONE, ZERO, lowest_bit
+from eptm.kernel.arithmetic import HALF, ONE, ZERO
 from eptm.kernel.compiling import rule
-from eptm.kernel.draws import Key, uniform
+from eptm.kernel.draws import Key, lane_key, uniform
+from eptm.kernel.instructions import count_bits, first_of, lowest_bit
 from eptm.kernel.layout import NONE, Moment, Place, Record, Single, World
-from eptm.kernel.water import between_frames
+from eptm.kernel.water import between_frames, discharge_to_left
 
 
 class Ways(NamedTuple):
@@ -28,11 +29,17 @@ class Ways(NamedTuple):
 @rule
 def measure_outflows(world: World, site: Record, now: Moment, outflow: np.ndarray) -> Ways:
     """Water in a transfer runs one way only, so a fish cannot swim up it."""
-    away, toward = 0, 0
-    for j in range(site.branches):
+    away, toward, rest = 0, 0, (1 << site.branches) - 1
+    while rest:
+        j, rest = first_of(rest)
         flow = between_frames(world.forcing.outflow, site.first_branch + j, now)
         outflow[j], away, toward = flow, away | int(flow > ZERO) << j, toward | int(flow < ZERO) << j
     return Ways(outflow, away | (toward & ~site.transfers), away)
+
+
+@rule
+def without(ways: Ways, shut: int) -> Ways:
+    return Ways(ways.outflow, ways.open & ~shut, ways.away & ~shut)
 
 
 @rule
@@ -43,25 +50,35 @@ def passing(world: World, site: Record, j: int, step: int) -> Single:
 
 
 @rule
-def by_outflow(world: World, site: Record, outflow: np.ndarray, step: int, draw: Single) -> int:
-    """A branch drawn in proportion to its outflow, times the share that its filter lets in."""
-    total = ZERO
-    for j in range(site.branches):
-        total += max(outflow[j], ZERO) * passing(world, site, j, step)
-    remaining, choice = draw * total, NONE
-    for j in range(site.branches):
-        weight = max(outflow[j], ZERO) * passing(world, site, j, step)
+def total_outflow(world: World, site: Record, ways: Ways, step: int) -> Single:
+    """Each branch counts for its outflow, times the share that its filter lets in."""
+    total, rest = ZERO, ways.away
+    while rest:
+        j, rest = first_of(rest)
+        total += ways.outflow[j] * passing(world, site, j, step)
+    return total
+
+
+@rule
+def by_outflow(world: World, site: Record, ways: Ways, step: int, draw: Single) -> int:
+    """A branch drawn in proportion to its part in `total_outflow`."""
+    remaining, choice, rest = draw * total_outflow(world, site, ways, step), NONE, ways.away
+    while rest:
+        j, rest = first_of(rest)
+        weight = ways.outflow[j] * passing(world, site, j, step)
         choice = j if (weight > ZERO) & (remaining >= ZERO) else choice
         remaining -= weight
     return choice
 
 
 @rule
-def first_open(world: World, node: Record, outflow: np.ndarray, step: int) -> int:
+def first_open(world: World, node: Record, ways: Ways, step: int) -> int:
     """Where water only flows in, as at a farm intake, a fish may still swim up a channel."""
-    for j in range(node.branches):
+    rest = ways.open | int(node.branches == 1)
+    while rest:
+        j, rest = first_of(rest)
         is_channel = world.delta.branches[node.first_branch + j].place == Place.CHANNEL.value
-        if is_channel and (outflow[j] != ZERO or node.branches == 1) and passing(world, node, j, step) > ZERO:
+        if is_channel and passing(world, node, j, step) > ZERO:
             return j
     return NONE
 
@@ -69,12 +86,10 @@ def first_open(world: World, node: Record, outflow: np.ndarray, step: int) -> in
 @rule
 def any_of(choices: int, draw: Single) -> int:
     """One of a set of branches, with equal chances."""
-    count, rest = 0, choices
-    while rest:
-        count, rest = count + 1, rest & (rest - 1)
-    for _ in range(int(draw * f32(count))):
-        choices &= choices - 1
-    return lowest_bit(np.uint64(choices)) if count else NONE
+    if choices & (choices - 1):
+        for _ in range(int(draw * f32(count_bits(choices)))):
+            choices &= choices - 1
+    return lowest_bit(choices) if choices else NONE
 
 
 @rule
@@ -83,37 +98,44 @@ def clockwise(node: Record, j: int, turns: int) -> int:
 
 
 @rule
-def across_streaklines(node: Record, outflow: np.ndarray, way_in: int, to_left: Single) -> int:
+def across_streaklines(node: Record, outflow: np.ndarray, ahead: int, way_in: int, to_left: Single) -> int:
     """Descend the tree of forks. Each parts the leftmost outflow from the rest, at the critical streakline.
 
     That line lies where the discharge summed from the traveller's left bank equals the left branch's share.
     `to_left` is the same sum at the fish.
     """
-    total = ZERO
-    for j in range(node.branches):
-        total += max(outflow[j], ZERO) if j != way_in else ZERO
+    from_left = (ahead >> way_in | ahead << (node.branches - way_in)) & ((1 << node.branches) - 1)
+    total, rest = ZERO, ahead
+    while rest:
+        j, rest = first_of(rest)
+        total += outflow[j]
     streakline, choice = ZERO, NONE
-    for turns in range(1, node.branches):
+    while from_left:
+        turns, from_left = first_of(from_left)
         j = clockwise(node, way_in, turns)
-        choice = j if (outflow[j] > ZERO) & (max(to_left, ZERO) * total >= streakline) else choice
-        streakline += max(outflow[j], ZERO)
+        choice = j if max(to_left, ZERO) * total >= streakline else choice
+        streakline += outflow[j]
     return choice
 
 
 @rule
-def by_streakline(node: Record, ways: Ways, way_in: int, to_left: Single, draw: Single) -> int:
+def by_streakline(block: Record, i: int, node: Record, ways: Ways, way_in: int, purpose: int) -> int:
     """The streakline where the water divides ahead of the fish; ePTM v2's rules for the other patterns at a fork."""
-    others, away = ways.open & ~(1 << way_in), ways.away & ~(1 << way_in)
-    feeds = ways.outflow[way_in] < ZERO
-    if feeds and away:
-        return across_streaklines(node, ways.outflow, way_in, to_left if node.mapped else draw)
-    if feeds and others & (others - 1):
+    ahead = without(ways, 1 << way_in)
+    if count_bits(ahead.away) == 1:
+        return lowest_bit(ahead.away)
+    feeds, draw = ways.outflow[way_in] < ZERO, uniform(lane_key(block, i), purpose)
+    if feeds and ahead.away:
+        share = discharge_to_left(block, i)
+        to_left = share if block.along[i] > HALF else ONE - share  # at the up node, it faces the other way
+        return across_streaklines(node, ways.outflow, ahead.away, way_in, to_left if node.mapped else draw)
+    if feeds and count_bits(ahead.open) > 1:
         return NONE  # several branches, and all flow in
-    return any_of(away if away else others, draw)
+    return any_of(ahead.away if ahead.away else ahead.open, draw)
 
 
 @rule
-def round_filter(world: World, node: Record, outflow: np.ndarray, choice: int, step: int, key: Key) -> int:
+def round_filter(world: World, node: Record, ways: Ways, choice: int, step: int, key: Key) -> int:
     """A filter turns its share of fish into the nearest outflow with no filter.
 
     One draw serves the whole step, or a fish that came straight back would wear the filter down.
@@ -123,18 +145,9 @@ def round_filter(world: World, node: Record, outflow: np.ndarray, choice: int, s
     for turns in range(1, node.branches // 2 + 1):
         right, left = clockwise(node, choice, turns), clockwise(node, choice, node.branches - turns)
         for j in (right, left):
-            if outflow[j] > ZERO and passing(world, node, j, step) == ONE:
+            if ways.away >> j & 1 and passing(world, node, j, step) == ONE:
                 return j
     return NONE
-
-
-@rule
-def into_transfer(world: World, node: Record, outflow: np.ndarray, step: int, draw: Single) -> int:
-    """An intake has no mouth on the map. It takes its share of each arrival, and then no part in the forks."""
-    choice = by_outflow(world, node, outflow, step, draw)
-    for j in range(node.branches):
-        outflow[j] = ZERO if node.transfers >> j & 1 else outflow[j]
-    return choice if choice != NONE and node.transfers >> choice & 1 else NONE
 
 
 @rule
@@ -146,23 +159,24 @@ def is_shut_in(world: World, node: Record, ways: Ways, way_in: int, step: int) -
 
 @rule
 def choose_branch(
-    world: World, node: Record, ways: Ways, way_in: int, tried: int, to_left: Single, step: int, key: Key, purpose: int
+    world: World, block: Record, i: int, node: Record, ways: Ways, way_in: int, tried: int, step: int, purpose: int
 ) -> int:
     """The branch for a fish that has come down a channel. `tried` are those it has just been swept back out of."""
+    key = lane_key(block, i)
     if is_shut_in(world, node, ways, way_in, step):
         return NONE
     if node.branches == 2:
         choice = 1 - way_in if ways.open >> (1 - way_in) & 1 else NONE
     elif world.rules.streakline:
-        if node.transfers and not tried:
-            choice = into_transfer(world, node, ways.outflow, step, uniform(key, purpose + draws.FORK))
-            if choice != NONE:
+        if node.transfers and not tried:  # an intake has no mouth on the map: it takes its share, then no part in forks
+            choice = by_outflow(world, node, ways, step, uniform(key, purpose + draws.FORK))
+            if choice != NONE and node.transfers >> choice & 1:
                 return choice
-        ways = Ways(ways.outflow, ways.open & ~node.transfers, ways.away & ~node.transfers)
-        choice = by_streakline(node, ways, way_in, to_left, uniform(key, purpose + draws.BRANCH))
+        ways = without(ways, node.transfers)
+        choice = by_streakline(block, i, node, ways, way_in, purpose + draws.BRANCH)
         if tried and choice != NONE and tried >> choice & 1:
             choice = any_of(ways.open, uniform(key, purpose + draws.FORK))
     else:
-        choice = by_outflow(world, node, ways.outflow, step, uniform(key, purpose + draws.BRANCH))
-        return choice if choice != NONE else first_open(world, node, ways.outflow, step)
-    return round_filter(world, node, ways.outflow, choice, step, key)
+        choice = by_outflow(world, node, ways, step, uniform(key, purpose + draws.BRANCH))
+        return choice if choice != NONE else first_open(world, node, ways, step)
+    return round_filter(world, node, ways, choice, step, key)

@@ -9,12 +9,13 @@ from eptm.kernel.arithmetic import ZERO
 from eptm.kernel.behaviour import set_course, stand_still, stride, travel
 from eptm.kernel.clock import start_of
 from eptm.kernel.compiling import Entry, rule
-from eptm.kernel.lanes import load_hydraulics, load_smolt, unload_smolt
+from eptm.kernel.instructions import first_of, lanes_beyond_unit
+from eptm.kernel.lanes import load_hydraulics, load_smolt, open_frame, unload_smolt
 from eptm.kernel.layout import LANES, NONE, NOUGHT, Fate, Moment, Place, Record, Scratch, World
 from eptm.kernel.nodes import finish_substep
 from eptm.kernel.open_water import linger
 from eptm.kernel.records import listen, xt_hazard
-from eptm.kernel.vectors import decide, face_predators, first_of, lanes_empty, lanes_outside, move
+from eptm.kernel.vectors import decide, face_predators, lanes_empty, move
 from eptm.kernel.water import water_velocity
 
 
@@ -60,7 +61,7 @@ def give_up_lane(world: World, fish: int, laneless: int) -> int:
 
 @rule
 def take_substeps(
-    world: World, block: Record, start: Moment, first_new: int, filled: int, outflow: np.ndarray, laneless: int
+    world: World, scratch: Scratch, block: Record, start: Moment, first_new: int, filled: int, laneless: int
 ) -> int:
     """Move a block through a step. Its lanes from `first_new` to `filled` have just been filled."""
     releasing, substep = False, NOUGHT
@@ -69,15 +70,16 @@ def take_substeps(
     for i in range(filled, LANES):
         stand_still(block, i)
     while substep < world.rules.substeps:
-        substep = move(block, start, substep, substep + 1 if releasing else world.rules.substeps, world.rules)
-        for i in range(first_new, filled if releasing else 0):
-            if block.smolt[i] != NONE:
-                release_if_due(world, block, i, start, substep - 1)
-        outside = lanes_outside(block)
+        substep, outside = move(block, start, substep, substep + 1 if releasing else world.rules.substeps, world.rules)
+        if releasing:
+            for i in range(first_new, filled):
+                if block.smolt[i] != NONE:
+                    release_if_due(world, block, i, start, substep - 1)
+            outside = lanes_beyond_unit(block.along)
         while outside:
             i, outside = first_of(outside)
             fish = block.smolt[i]
-            finish_substep(world, block, i, start, substep - 1, outflow)
+            finish_substep(world, scratch, block, i, start, substep - 1)
             if block.smolt[i] == NONE:
                 laneless = give_up_lane(world, fish, laneless)
     return laneless
@@ -99,8 +101,9 @@ def end_step(world: World, block: Record, step: int, filled: int, laneless: int)
 
 
 @rule
-def close_gaps(world: World, blocks: np.ndarray, filled: int, frame: int) -> int:
+def close_gaps(world: World, scratch: Scratch, filled: int) -> int:
     """Move the last fish into the empty lanes; return how many lanes are then filled."""
+    blocks = scratch.blocks
     for first in range(0, filled, LANES):
         block = blocks[first // LANES]
         empty = lanes_empty(block)
@@ -112,7 +115,7 @@ def close_gaps(world: World, blocks: np.ndarray, filled: int, frame: int) -> int
                 fish = last.smolt[filled % LANES]
                 if fish != NONE:
                     unload_smolt(world, last, filled % LANES)
-                    load_smolt(world, block, i, fish, frame)
+                    load_smolt(world, scratch, block, i, fish)
     return filled
 
 
@@ -130,21 +133,21 @@ def advance(world: World, cohort: np.ndarray, first_step: int, stop_step: int, s
             break
         now = start_of(world, step)
         resident, fish = filled, scratch.first_due[step - first_step]
+        if now.phase == ZERO or step == first_step:
+            open_frame(world.forcing, scratch, now.frame)
         while fish != NONE:
-            load_smolt(world, blocks[filled // LANES], filled % LANES, fish, now.frame)
+            load_smolt(world, scratch, blocks[filled // LANES], filled % LANES, fish)
             filled, fish = filled + 1, world.smolts[fish].next_due
         for first in range(0, filled, LANES):
             block, first_new = blocks[first // LANES], min(max(resident - first, 0), LANES)
             if now.phase == ZERO:
                 for i in range(first_new):
-                    load_hydraulics(block, i, world.forcing, now.frame)
+                    load_hydraulics(scratch, block, i)
             decide(block, now, world.rules)
-            laneless = take_substeps(
-                world, block, now, first_new, min(filled - first, LANES), scratch.outflow, laneless
-            )
+            laneless = take_substeps(world, scratch, block, now, first_new, min(filled - first, LANES), laneless)
             laneless = end_step(world, block, step, min(filled - first, LANES), laneless)
         if laneless != NONE:
-            filled = close_gaps(world, blocks, filled, now.frame)
+            filled = close_gaps(world, scratch, filled)
     for lane in range(filled):
         block = blocks[lane // LANES]
         world.smolts[block.smolt[lane % LANES]].clock_s = float(stop_step * world.rules.step_s)

@@ -3,19 +3,17 @@
 from typing import Any
 
 from numpy import float32 as f32
-from numpy import uint32, uint64
 
 from eptm.kernel import draws
-from eptm.kernel.arithmetic import ONE, ZERO, lowest_bit
+from eptm.kernel.arithmetic import ZERO
 from eptm.kernel.behaviour import next_heading, set_course, stride, swimming_speed, travel
 from eptm.kernel.clock import after
-from eptm.kernel.compiling import formula, lane_loop
-from eptm.kernel.draws import lane_key, random_bits, step_key, uniform
-from eptm.kernel.layout import LANES, NONE, Moment, Record, Rules, Single
+from eptm.kernel.compiling import lane_loop
+from eptm.kernel.draws import kick, lane_key, step_key, substep_multiplier, uniform
+from eptm.kernel.instructions import lanes_beyond_unit, read_afresh
+from eptm.kernel.layout import LANES, NO, NONE, YES, Moment, Record, Rules, Single
 from eptm.kernel.records import xt_hazard
 from eptm.kernel.water import mean_velocity, mix, set_section, water_velocity
-
-ONE_AS_BITS = ONE.view(uint32)
 
 # Each function is several short loops, not one long one, so that the processor can overlap successive vectors.
 
@@ -25,6 +23,7 @@ def decide(block: Record, now: Moment, rules: Rules) -> None:
     """Each fish chooses its speed and heading for the step, and whether to pause."""
     for i in range(LANES):
         block.key_low[i], block.key_high[i] = step_key(block.key[i], now.step)
+    for i in range(LANES):
         set_section(block, i, now, rules)
         block.mean_m_s[i] = mean_velocity(block, i, now.phase)
     for i in range(LANES):
@@ -40,52 +39,44 @@ def decide(block: Record, now: Moment, rules: Rules) -> None:
         block.began_along[i], block.began_s[i] = block.along[i], ZERO
 
 
-@formula
-def is_outside(along: Single) -> Any:
-    """One comparison for two: read as integers, the bits of a negative float exceed those of any positive one."""
-    return f32(along).view(uint32) > ONE_AS_BITS
+@lane_loop
+def swim_and_mix(block: Record, phase: Single, multiplier: Any, rules: Rules, parabolic: bool, drifts: bool) -> None:
+    """A substep: each fish moves along its channel, and then over the cross-section."""
+    for i in range(LANES):
+        block.mean_m_s[i] = mean_velocity(block, i, phase)
+        block.stride_m[i] = stride(block, i, water_velocity(block, i, rules))
+        travel(block, i, block.stride_m[i])
+        sideways, upward = kick(block.key_low[i], multiplier), kick(block.key_high[i], multiplier)
+        mix(block, i, sideways, upward, parabolic, drifts)
 
 
 @lane_loop
-def move(block: Record, start: Moment, substep: int, stop: int, rules: Rules) -> int:
-    """Take substeps, from this one, until some fish leaves its channel or `stop` is reached. Returns the next."""
-    someone_left = False
-    while substep < stop and not someone_left:
-        phase = after(start, f32(substep) * rules.substep_s).phase
-        for i in range(LANES):
-            block.mean_m_s[i] = mean_velocity(block, i, phase)
-            block.bits[i] = random_bits(lane_key(block, i), draws.MIXING + substep)
-        for i in range(LANES):
-            block.stride_m[i] = stride(block, i, water_velocity(block, i, rules))
-            travel(block, i, block.stride_m[i])
-            someone_left |= is_outside(block.along[i])
-        for i in range(LANES):
-            mix(block, i, block.bits[i], rules)
+def move(block: Record, start: Moment, substep: int, stop: int, rules: Rules) -> tuple[int, int]:
+    """Take substeps, from this one, until some fish leaves its channel or `stop` is reached.
+
+    Returns the next substep, and the lanes of the fish that have left.
+    """
+    outside = 0
+    while substep < stop and not outside:
+        read_afresh()
+        phase, multiplier = after(start, f32(substep) * rules.substep_s).phase, substep_multiplier(substep)
+        if rules.parabolic and rules.drift:  # each preset gets a loop of its own, with no choices left in it
+            swim_and_mix(block, phase, multiplier, rules, YES, YES)
+        elif not rules.parabolic and not rules.drift:
+            swim_and_mix(block, phase, multiplier, rules, NO, NO)
+        else:
+            swim_and_mix(block, phase, multiplier, rules, rules.parabolic, rules.drift)
+        outside = lanes_beyond_unit(block.along)
         substep += 1
-    return substep
+    return substep, outside
 
 
-@formula
-def lanes_outside(block: Record) -> Any:
-    """The fish that have left their channels, as one bit for each lane."""
-    lanes = uint64(0)
+@lane_loop
+def lanes_empty(block: Record) -> int:
+    lanes = 0
     for i in range(LANES):
-        lanes |= uint64(is_outside(block.along[i])) << uint64(i)
+        lanes |= int(block.smolt[i] == NONE) << i
     return lanes
-
-
-@formula
-def lanes_empty(block: Record) -> Any:
-    lanes = uint64(0)
-    for i in range(LANES):
-        lanes |= uint64(block.smolt[i] == NONE) << uint64(i)
-    return lanes
-
-
-@formula
-def first_of(lanes: Any) -> Any:
-    """The lowest lane of a set, and the set without it."""
-    return lowest_bit(lanes), lanes & (lanes - uint64(1))
 
 
 @lane_loop

@@ -1,13 +1,10 @@
 """The water around a fish: its velocity and its turbulence (Hendrix et al. 2023, "Hydrodynamics")."""
 
-from typing import Any
-
 import numpy as np
 from numpy import float32 as f32
 
-from eptm.kernel.arithmetic import HALF, ONE, TWO, ZERO, clip, log, quarter_sine
+from eptm.kernel.arithmetic import HALF, ONE, TWO, ZERO, clip, line_in_log, quarter_sine
 from eptm.kernel.compiling import formula, rule
-from eptm.kernel.draws import signed_pair
 from eptm.kernel.layout import Moment, Record, Rules, Single
 
 ROOT_3 = f32(np.sqrt(3))  # gives a uniform draw between -1 and 1 a variance of 1
@@ -35,8 +32,9 @@ def set_section(block: Record, i: int, now: Moment, rules: Rules) -> None:
     """
     depth, deepening = line_at(block.depth, i, now.middle_phase)
     width, widening = line_at(block.width, i, now.middle_phase)
-    block.area[0, i], block.area[2, i] = depth * width, deepening * widening
-    block.area[1, i] = depth * widening + width * deepening
+    signed_width, signed_widening = width * block.ocean[i], widening * block.ocean[i]
+    block.area[0, i], block.area[2, i] = depth * signed_width, deepening * signed_widening
+    block.area[1, i] = depth * signed_widening + deepening * signed_width
     depth_m, width_m = depth + deepening * block.along[i], width + widening * block.along[i]
     length_m = block.mixing_by_depth[i] * depth_m + block.mixing_by_width[i] * width_m
     block.lateral_gain[i] = f32(8) * rules.substep_s * length_m / (width_m * width_m)
@@ -53,7 +51,7 @@ def mean_velocity(block: Record, i: int, phase: Single) -> Single:
 @formula
 def log_law(height: Single, rules: Rules) -> Single:
     """Velocity at a height over the depth mean."""
-    factor = (ONE + rules.log_slope) + rules.log_slope * log(height)
+    factor = line_in_log(height, ONE + rules.log_slope, rules.log_slope)
     return factor if height >= rules.lowest_height else ZERO
 
 
@@ -66,7 +64,7 @@ def lateral_profile(block: Record, i: int) -> Single:
 
 @formula
 def water_velocity(block: Record, i: int, rules: Rules) -> Single:
-    return block.mean_m_s[i] * log_law(block.height[i], rules) * lateral_profile(block, i)
+    return block.mean_m_s[i] * (log_law(block.height[i], rules) * lateral_profile(block, i))
 
 
 @formula
@@ -85,37 +83,50 @@ def reflect(value: Single, low: Single, high: Single) -> Single:
 
 
 @formula
-def mixed_across(block: Record, i: int, draw: Single, rules: Rules) -> Single:
+def mixed_across(block: Record, i: int, draw: Single, drifts: bool) -> Single:
     """One lateral step, with the drift d(eps)/dy dt that keeps particles well mixed (Visser 1997)."""
     across, r = block.across[i], block.mixing_root
     y = clip(across, -BANK_LAYER, BANK_LAYER)
-    linear = r[2, i] + y * r[3, i]
+    cubic = y * r[3, i]
+    linear = r[2, i] + cubic
     quadratic = r[1, i] + y * linear
-    root, slope = r[0, i] + y * quadratic, quadratic + y * (linear + y * r[3, i])
+    root, slope = r[0, i] + y * quadratic, quadratic + y * (linear + cubic)
     spread = np.sqrt(min(abs(block.mean_m_s[i]) * block.lateral_gain[i], ONE))  # 1 already mixes the whole width
-    drift = slope if rules.drift & (y == across) else ZERO
-    return reflect(across + root * spread * (ROOT_3 * draw + spread * drift), -ONE, ONE)
+    drift = spread * slope if drifts & (y == across) else ZERO
+    return reflect(across + root * spread * (ROOT_3 * draw + drift), -ONE, ONE)
 
 
 @formula
-def mixed_height(block: Record, i: int, draw: Single, rules: Rules) -> Single:
-    """One vertical step, with the drift d(eps)/dz dt.
+def vertical_variance(block: Record, i: int) -> Single:
+    """Of a substep at mid-depth, on a span of 2."""
+    return min(abs(block.mean_m_s[i]) * block.vertical_gain[i], ONE)
 
-    Under a parabolic diffusivity this walk is the height of a point that wanders over a sphere. So the step is taken
-    as on a sphere, in a random direction. That keeps a column exactly well mixed however long the substep, where a
-    uniform kick would need the diffusivity held constant over much of the depth.
-    """
+
+@formula
+def kicked_height(block: Record, i: int, draw: Single, parabolic: bool) -> Single:
+    """One vertical step with no drift."""
     height = block.height[i]
-    variance = min(abs(block.mean_m_s[i]) * block.vertical_gain[i], ONE)
-    off_centre = height - HALF if rules.parabolic else ZERO
-    pull = variance if rules.parabolic & rules.drift else ZERO
-    reach = np.sqrt(variance * (TWO - pull) * (f32(0.25) - off_centre * off_centre))
-    return reflect(height - pull * off_centre + reach * quarter_sine(draw), ZERO, ONE)
+    shape = abs(height - height * height) if parabolic else f32(0.25)
+    return reflect(height + np.sqrt(vertical_variance(block, i) * shape) * (ROOT_3 * draw), ZERO, ONE)
 
 
 @formula
-def mix(block: Record, i: int, bits: Any, rules: Rules) -> None:
+def height_on_sphere(block: Record, i: int, draw: Single) -> Single:
+    """One vertical step under a parabolic diffusivity, with the drift d(eps)/dz dt.
+
+    This walk is the height of a point that wanders over a sphere. So the step is taken as on a sphere, in a random
+    direction. That keeps a column exactly well mixed however long the substep, and it never crosses the bed or the
+    surface, except by rounding. A uniform kick would need the diffusivity held constant over much of the depth.
+    """
+    height, variance = block.height[i], vertical_variance(block, i)
+    reach = np.sqrt(abs(variance * (TWO - variance) * (height - height * height)))
+    return (height + variance * (HALF - height)) + reach * quarter_sine(draw)
+
+
+@formula
+def mix(block: Record, i: int, sideways: Single, upward: Single, parabolic: bool, drifts: bool) -> None:
     """One step of the random walk over the cross-section."""
-    sideways, upward = signed_pair(bits)
-    block.across[i] = mixed_across(block, i, sideways, rules)
-    block.height[i] = mixed_height(block, i, upward, rules)
+    block.across[i] = mixed_across(block, i, sideways, drifts)
+    block.height[i] = (
+        height_on_sphere(block, i, upward) if parabolic & drifts else kicked_height(block, i, upward, parabolic)
+    )

@@ -81,7 +81,9 @@ class Setup:
         for mark, node in enumerate(self.checkpoints.values()):
             nodes["checkpoint"][np.searchsorted(self.network.nodes, node)] = mark
         distinct = list(dict.fromkeys(self._profiles))
-        channels["profile"] = [distinct.index(profile) for profile in self._profiles]
+        into_channel = branches["place"] == Place.CHANNEL
+        profile_of = np.array([distinct.index(profile) for profile in self._profiles])
+        branches["profile"][into_channel] = profile_of[branches["where"][into_channel]]
         quantiles = traits.entry_quantiles(self.model, self.rules, distinct)
         return Delta(nodes, branches, channels, np.empty(0), reservoirs, self._place_receivers(channels), quantiles)
 

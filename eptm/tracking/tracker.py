@@ -107,17 +107,18 @@ class Tracker:
                 own_stop = min(stop, self._stop_step(cohort))
                 due = cohort.smolts["clock_s"] < own_stop * world.rules.step_s
                 moving = np.flatnonzero(due & (cohort.smolts["fate"] == Fate.IN_TRANSIT))
+                moving = moving[np.argsort(cohort.smolts["where"][moving], kind="stable")]
                 calls += [(world, batch, step, own_stop) for batch in _batches(moving, threads)]
         if not calls:
             return
         with self._timing("compile"):
             from eptm.kernel.stepping import advance
 
-            kernel = advance.prepare(*calls[0], new_scratch(1, 1), on_compile=_warn_of_compiling)
+            kernel = advance.prepare(*calls[0], new_scratch(1, 1, 1), on_compile=_warn_of_compiling)
 
         def call(arguments: tuple[World, np.ndarray, int, int]) -> None:
-            _, batch, first, end = arguments
-            kernel(*arguments, new_scratch(len(batch), end - first))
+            world, batch, first, end = arguments
+            kernel(*arguments, new_scratch(len(batch), end - first, len(world.delta.channels)))
 
         with self._timing("track"):
             calls.sort(key=lambda arguments: -len(arguments[1]))
@@ -140,11 +141,16 @@ def _batches(fish: np.ndarray, threads: int) -> list[np.ndarray]:
     return [np.ascontiguousarray(fish[first::count]) for first in range(count)]
 
 
-def new_scratch(fish: int, steps: int) -> Scratch:
-    """Empty blocks, aligned to a cache line. An empty lane is computed too, so it is given a section to divide by."""
-    size = (fish // LANES + 1) * BLOCK.itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    blocks = memory[-memory.ctypes.data % 64 :][:size].view(BLOCK)
+def new_scratch(fish: int, steps: int, channels: int) -> Scratch:
+    """An empty lane is computed too, so it is given a section to divide by."""
+    blocks = _aligned(fish // LANES + 1, BLOCK)
     blocks["smolt"] = NONE
-    blocks["depth"][:, 0] = blocks["width"][:, 0] = 1
-    return Scratch(blocks, np.full(steps, NONE, np.int64), np.zeros(MOST_BRANCHES, np.float32))
+    blocks["depth"][:, 0] = blocks["width"][:, 0] = blocks["ocean"] = 1
+    hydraulics = _aligned(16 * channels, np.dtype(np.float32)).reshape(channels, 16)
+    return Scratch(blocks, np.full(steps, NONE, np.int64), hydraulics, np.zeros(MOST_BRANCHES, np.float32))
+
+
+def _aligned(count: int, dtype: np.dtype) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    memory = np.zeros(count * dtype.itemsize + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][: count * dtype.itemsize].view(dtype)

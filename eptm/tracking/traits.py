@@ -9,7 +9,7 @@ from numpy import float32 as f32
 from numpy.polynomial import polynomial
 
 from eptm.grid import Layout
-from eptm.kernel.layout import NONE, TRAITS, Rules
+from eptm.kernel.layout import NONE, QUANTILE_INTERVALS, TRAITS, Rules
 from eptm.model.profiles import QUARTIC, Profile, bend_class, fitted_profile
 from eptm.model.switches import Model
 from eptm.network import Network
@@ -18,7 +18,6 @@ from eptm.units import FOOT_M
 STRAIGHT_RADIUS_M = 10_000
 FASTEST_M_S = math.exp(2.7) * FOOT_M  # ePTM v2's cut, 14.88 ft/s
 SHEAR_RATIO = 0.1  # u* / |U|
-QUANTILE_POINTS = 129
 
 
 def build_rules(model: Model, layout: Layout, finish_mark: int = NONE, has_receivers: bool = False) -> Rules:
@@ -85,10 +84,12 @@ def build_traits(
         none = np.zeros(len(profiles))
         values = {**values, "swim_speed_m_s": none, "hold_probability": none, "day_swim_probability": none + 1}
     log_mean, log_sd = lognormal(values["swim_speed_m_s"], values["swim_speed_sd_m_s"])
+    ocean = layout.ocean if model.ocean_direction == "computed" else layout.published_ocean
     columns = {
         **values,
-        "per_length": 1 / network.length_m,
-        "ocean": layout.ocean if model.ocean_direction == "computed" else layout.published_ocean,
+        "ocean": ocean,
+        "along_per_m": ocean / network.length_m,
+        "strong_flood_m_s": -values["hold_threshold_m_s"],
         "profile": [profile.velocity for profile in profiles],
         "mixing_root": [profile.mixing_root for profile in profiles],
         "mixing_by_depth": [profile.by_depth for profile in profiles],
@@ -107,7 +108,7 @@ def resting_hazard_per_s(values: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def entry_quantiles(model: Model, rules: Rules, profiles: list[Profile]) -> np.ndarray:
-    """Where a fish is placed in a new cross-section: a row for each lateral profile, and a last one for height.
+    """Where a fish is placed in a new cross-section: a row for height, then one for each lateral profile.
 
     A position that is drawn anew is drawn in proportion to the flow through it, as the water's own is. Drawn evenly,
     particles would crowd the slow water after every node, and neither stay mixed nor keep up with the flow.
@@ -116,10 +117,10 @@ def entry_quantiles(model: Model, rules: Rules, profiles: list[Profile]) -> np.n
     middles = (edges[1:] + edges[:-1]) / 2
     vertical = np.where(middles < rules.lowest_height, 0, 1 + rules.log_slope * (1 + np.log(middles)))
     rows = []
-    for flux in (*(polynomial.polyval(2 * middles - 1, profile.velocity) for profile in profiles), vertical):
+    for flux in (vertical, *(polynomial.polyval(2 * middles - 1, profile.velocity) for profile in profiles)):
         weights = np.maximum(flux, 1e-9) if model.position_after_node == "drawn" else np.ones_like(flux)
         summed = np.concatenate([[0], np.cumsum(weights)])
-        rows.append(np.interp(np.linspace(0, summed[-1], QUANTILE_POINTS), summed, edges))
+        rows.append(np.interp(np.linspace(0, summed[-1], QUANTILE_INTERVALS + 1), summed, edges))
     table = np.array(rows, dtype=f32)
-    table[:-1] = 2 * table[:-1] - 1
+    table[1:] = 2 * table[1:] - 1
     return table
