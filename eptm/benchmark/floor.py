@@ -10,7 +10,7 @@ from eptm.kernel.compiling import Entry
 from eptm.kernel.layout import LANES, NOUGHT, Moment, Rules
 from eptm.kernel.vectors import move
 from eptm.model.profiles import QUARTIC
-from eptm.tracking.tracker import new_scratch
+from eptm.tracking.batches import new_scratch
 
 SUBSTEPS = 20_000
 VELOCITY_M_S = 0.5

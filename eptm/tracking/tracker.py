@@ -1,28 +1,26 @@
 """Streams the tidefile past the fish, a window at a time, and shares them among threads."""
 
-import math
+import operator
 import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from eptm.errors import log
-from eptm.kernel.layout import BLOCK, LANES, NONE, Fate, Forcing, Scratch, World
+from eptm.kernel.layout import Fate, Forcing, World
 from eptm.tidefile import Tidefile
-from eptm.tracking.branches import MOST_BRANCHES
+from eptm.tracking.batches import batches, new_scratch
 from eptm.tracking.forcing import read_forcing
 from eptm.tracking.setup import Setup
 from eptm.tracking.smolts import Cohort
 from eptm.units import DAY_MINUTES
-
-BATCH_FISH = 32 * LANES
-"""The most fish in one call of the kernel: few enough for their blocks to stay in a core's own cache."""
 
 Progress = Callable[[float], None]
 
@@ -70,9 +68,14 @@ class Tracker:
                 stop = min(stop, last)
                 with self._timing("read"):
                     forcing = ahead.pop((step, stop)).result() if (step, stop) in ahead else self._read(step, stop)
-                following = (stop, min(stop + width, last))
-                ahead = {following: pool.submit(self._read, *following)} if threads > 1 and stop < last else {}
-                self._advance(under_way, forcing, step, stop, pool, threads)
+                calls = self._calls(under_way, forcing, step, stop, threads)
+                with self._timing("track"):
+                    done = (pool.map if threads > 1 else map)(operator.call, calls)
+                    following = (stop, min(stop + width, last))  # is read by the first thread to run out of fish
+                    ahead = {following: pool.submit(self._read, *following)} if threads > 1 and stop < last else {}
+                    list(done)
+                with self._timing("read"):
+                    wait(ahead.values())  # whoever is given a cohort may read the tidefile too
                 step = stop
                 watch(step * step_minutes)
                 while under_way and self._is_done(under_way[0], step):
@@ -97,32 +100,28 @@ class Tracker:
             kept[step, stop] = read_forcing(self.tidefile, self.setup, step, stop)
         return kept[step, stop]
 
-    def _advance(
-        self, cohorts: Iterable[Cohort], forcing: Forcing, step: int, stop: int, pool: ThreadPoolExecutor, threads: int
-    ) -> None:
-        calls = []
+    def _calls(
+        self, cohorts: Iterable[Cohort], forcing: Forcing, step: int, stop: int, threads: int
+    ) -> list[Callable[[], None]]:
+        """The calls of the kernel that take every fish through a window, longest first."""
+        jobs = []
         with self._timing("track"):
             for cohort in cohorts:
                 world = World(self.setup.rules, self.setup.delta, forcing, cohort.smolts, cohort.passages)
                 own_stop = min(stop, self._stop_step(cohort))
-                due = cohort.smolts["clock_s"] < own_stop * world.rules.step_s
-                moving = np.flatnonzero(due & (cohort.smolts["fate"] == Fate.IN_TRANSIT))
-                moving = moving[np.argsort(cohort.smolts["where"][moving], kind="stable")]
-                calls += [(world, batch, step, own_stop) for batch in _batches(moving, threads)]
-        if not calls:
-            return
+                moving = batches(cohort.smolts, own_stop * world.rules.step_s, threads)
+                jobs += [(world, batch, step, own_stop) for batch in moving]
+        if not jobs:
+            return []
         with self._timing("compile"):
             from eptm.kernel.stepping import advance
 
-            kernel = advance.prepare(*calls[0], new_scratch(1, 1, 1), on_compile=_warn_of_compiling)
+            kernel = advance.prepare(*jobs[0], new_scratch(1, 1, 1), on_compile=_warn_of_compiling)
 
-        def call(arguments: tuple[World, np.ndarray, int, int]) -> None:
-            world, batch, first, end = arguments
-            kernel(*arguments, new_scratch(len(batch), end - first, len(world.delta.channels)))
+        def call(world: World, batch: np.ndarray, first: int, end: int) -> None:
+            kernel(world, batch, first, end, new_scratch(len(batch), end - first, len(world.delta.channels)))
 
-        with self._timing("track"):
-            calls.sort(key=lambda arguments: -len(arguments[1]))
-            list(pool.map(call, calls) if threads > 1 and len(calls) > 1 else map(call, calls))
+        return [partial(call, *job) for job in sorted(jobs, key=lambda job: -len(job[1]))]
 
     @contextmanager
     def _timing(self, task: str) -> Iterator[None]:
@@ -133,24 +132,3 @@ class Tracker:
 
 def _warn_of_compiling() -> None:
     log.warning("Compiling the model for this machine. This takes up to half a minute, once.")
-
-
-def _batches(fish: np.ndarray, threads: int) -> list[np.ndarray]:
-    """Batches of like size and make-up, so that threads finish together."""
-    count = min(threads * math.ceil(len(fish) / (threads * BATCH_FISH)), math.ceil(len(fish) / LANES))
-    return [np.ascontiguousarray(fish[first::count]) for first in range(count)]
-
-
-def new_scratch(fish: int, steps: int, channels: int) -> Scratch:
-    """An empty lane is computed too, so it is given a section to divide by."""
-    blocks = _aligned(fish // LANES + 1, BLOCK)
-    blocks["smolt"] = NONE
-    blocks["depth"][:, 0] = blocks["width"][:, 0] = blocks["ocean"] = 1
-    hydraulics = _aligned(16 * channels, np.dtype(np.float32)).reshape(channels, 16)
-    return Scratch(blocks, np.full(steps, NONE, np.int64), hydraulics, np.zeros(MOST_BRANCHES, np.float32))
-
-
-def _aligned(count: int, dtype: np.dtype) -> np.ndarray:
-    """Zeros that start on a cache line."""
-    memory = np.zeros(count * dtype.itemsize + 64, np.uint8)
-    return memory[-memory.ctypes.data % 64 :][: count * dtype.itemsize].view(dtype)

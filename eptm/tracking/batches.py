@@ -1,0 +1,37 @@
+"""The fish that one call of the kernel is given, and the memory that it works in."""
+
+import math
+
+import numpy as np
+
+from eptm.kernel.layout import BLOCK, LANES, NONE, Fate, Scratch
+from eptm.tracking.branches import MOST_BRANCHES
+
+BATCH_FISH = 32 * LANES
+"""The most fish in one call of the kernel: few enough for their blocks to stay in a core's own cache."""
+
+
+def batches(smolts: np.ndarray, stop_s: float, threads: int) -> list[np.ndarray]:
+    """The fish that move before `stop_s`, in batches of like size and make-up, so that threads finish together.
+
+    Neighbours in the Delta are neighbours in a batch, and so find what they look up already in the cache.
+    """
+    fish = np.flatnonzero((smolts["clock_s"] < stop_s) & (smolts["fate"] == Fate.IN_TRANSIT))
+    fish = fish[np.argsort(smolts["where"][fish], kind="stable")]
+    count = min(threads * math.ceil(len(fish) / (threads * BATCH_FISH)), math.ceil(len(fish) / LANES))
+    return [np.ascontiguousarray(fish[first::count]) for first in range(count)]
+
+
+def new_scratch(fish: int, steps: int, channels: int) -> Scratch:
+    """An empty lane is computed too, so it is given a section to divide by."""
+    blocks = _aligned(fish // LANES + 1, BLOCK)
+    blocks["smolt"] = NONE
+    blocks["depth"][:, 0] = blocks["width"][:, 0] = blocks["ocean"] = 1
+    hydraulics = _aligned(16 * channels, np.dtype(np.float32)).reshape(channels, 16)
+    return Scratch(blocks, np.full(steps, NONE, np.int64), hydraulics, np.zeros(MOST_BRANCHES, np.float32))
+
+
+def _aligned(count: int, dtype: np.dtype) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    memory = np.zeros(count * dtype.itemsize + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][: count * dtype.itemsize].view(dtype)
