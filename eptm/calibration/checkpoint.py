@@ -12,8 +12,8 @@ import xarray as xr
 from eptm.calibration.search import State
 from eptm.errors import InputError
 from eptm.io.netcdf import read_dataset, write_dataset
+from eptm.tracking.digests import digest, setup_digests
 from eptm.validation.experiment import Experiment
-from eptm.version import __version__
 
 FORMAT_NAME, FORMAT_VERSION = "eptm-calibration-state", 1
 _PATHS = ("tidefiles", "tags", "releases", "receivers", "groups", "stations", "gis", "params", "grid", "table")
@@ -22,26 +22,29 @@ _DIMENSIONS = State(["parameter"], ["figure", "parameter"], ["figure", "paramete
 
 def identity(settings: dict[str, Any], experiment: Experiment, targets: pd.DataFrame) -> dict[str, Any]:
     """All that decides the search. Files count by their content, so they may be moved."""
-    flows, tags, grid = [], hashlib.sha256(targets.round(6).to_csv().encode()), hashlib.sha256()
+    flows, tags, setups = [], hashlib.sha256(targets.round(6).to_csv().encode()), []
     for trial in experiment.trials:
         flows.append(trial.tidefile.fingerprint(np.nanmin(trial.real.minutes), trial.end_minute))
         tags.update(trial.real.minutes.tobytes() + repr([trial.study.places[site] for site in trial.origins]).encode())
-        grid.update(trial.setup.digest().encode())
-    contents = {"tidefiles": flows, "tags": tags.hexdigest(), "grid or model": grid.hexdigest(), "release": __version__}
+        setups.append([setup_digests(trial.setup), trial.setup.checkpoints, trial.setup.receivers])
+    contents = {"tidefiles": flows, "tags": tags.hexdigest(), "grid or receivers": digest(setups)}
     return {name: value for name, value in settings.items() if name not in _PATHS} | contents
 
 
-def save_state(path: Path, state: State, job: dict[str, Any]) -> None:
+def save_state(path: Path, state: State, job: dict[str, Any], programs: list[str]) -> None:
     dataset = xr.Dataset(dict(zip(State._fields, zip(_DIMENSIONS, state, strict=True), strict=True)))
-    write_dataset(dataset.assign_attrs(job=json.dumps(job)), path, FORMAT_NAME, FORMAT_VERSION)
+    write_dataset(dataset.assign_attrs(job=json.dumps(job | {"programs": programs})), path, FORMAT_NAME, FORMAT_VERSION)
 
 
-def load_state(path: Path, job: dict[str, Any]) -> State:
+def load_state(path: Path, job: dict[str, Any]) -> tuple[State, list[str]]:
+    """With the programs that ran its rounds. Each round measures its own start, so another program may carry on."""
     dataset = read_dataset(path, FORMAT_NAME, FORMAT_VERSION)
     stored = json.loads(dataset.attrs["job"])
+    if "release" in stored:  # 0.1.0 digested the grid through its own kernel's tables, which cannot be made again
+        stored |= {"grid or receivers": job["grid or receivers"], "programs": [f"eptm {stored['release']}"]}
     if changed := [name for name, value in job.items() if stored.get(name) != value]:
         raise InputError(
             f"{path.parent} holds a calibration that differs from this one in: {', '.join(changed)}. The two cannot "
             f"be mixed. Give another --out, or delete {path.name} there to start again."
         )
-    return State(*(dataset[name].to_numpy() for name in State._fields))
+    return State(*(dataset[name].to_numpy() for name in State._fields)), stored["programs"]

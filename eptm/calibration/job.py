@@ -16,6 +16,7 @@ from eptm.calibration.search import CONFIRMING_EFFORT, STEP_SHARES, Search, Stat
 from eptm.calibration.settings import CalibrationSettings
 from eptm.errors import InputError, log
 from eptm.model.parameters import NAMES, Parameters
+from eptm.tracking.digests import program
 from eptm.tracking.study import announce, gather
 from eptm.tracking.tracker import Progress, ignore
 from eptm.validation.experiment import Experiment, open_experiment
@@ -60,7 +61,11 @@ def calibrate(
         _require_within_bounds(experiment.setup.parameters, job)
         notices = announce(experiment.notices)
         problem = Problem(experiment, job.flow_curve)
-        search, state = _searched(job, job.out / "state.nc", experiment, problem, plan, progress)
+        search, state, programs = _searched(job, job.out / "state.nc", experiment, problem, plan, progress)
+    if programs != [program()]:
+        notices += announce(
+            [f"The rounds were run by {' and then '.join(programs)}. A fresh start would agree only statistically."]
+        )
     parameters = parameter_table(search, state, plan[0][1], problem.table)
     fit = problem.table.assign(simulated=problem.table.observed + state.misses * problem.table.sd)
     groups = [trial.group for trial in experiment.trials]
@@ -111,10 +116,12 @@ def _require_within_bounds(start: Parameters, job: CalibrationSettings) -> None:
 
 def _searched(
     job: CalibrationSettings, saved: Path, experiment: Experiment, problem: Problem, plan: Plan, progress: Progress
-) -> tuple[Search, State]:
+) -> tuple[Search, State, list[str]]:
     prior = to_point(experiment.setup.parameters.by_region)
     identity = checkpoint.identity(job.record(experiment.setup), experiment, problem.table)
-    state = checkpoint.load_state(saved, identity) if saved.exists() else State.at(prior, len(problem.table))
+    state, programs = (
+        checkpoint.load_state(saved, identity) if saved.exists() else (State.at(prior, len(problem.table)), [])
+    )
     remaining = [free for _, free in plan[len(state.costs) :]]
     if len(state.costs):
         log.warning(f"Carrying on from {saved}: {len(state.costs)} of {len(plan)} rounds are done.")
@@ -129,8 +136,9 @@ def _searched(
         search = Search(simulate, prior, job.prior_sd, families=np.arange(len(prior)) // len(NAMES))
         for free in remaining:
             state = search.improved(state, free)
-            checkpoint.save_state(saved, state, identity)
-    return search, state
+            programs = list(dict.fromkeys([*programs, program()]))
+            checkpoint.save_state(saved, state, identity, programs)
+    return search, state, programs
 
 
 def _group_summary(group: str, fit: pd.DataFrame) -> dict[str, Any]:

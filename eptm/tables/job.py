@@ -14,7 +14,7 @@ from eptm.tables.describe import describe_design, describe_months, quality_notic
 from eptm.tables.ledger import Ledger
 from eptm.tables.making import Making
 from eptm.tables.months import in_words
-from eptm.tables.plan import make_plan, program, stamp
+from eptm.tables.plan import make_plan, stamp
 from eptm.tables.releases import Month
 from eptm.tables.result import FILE_NAMES, SurvivalTable
 from eptm.tables.reweighting import MONTHS_REARING, Reweighting, Weights, prepare_reweighting
@@ -89,4 +89,4 @@ def _assemble(making: Making, reweighting: Reweighting, notices: list[str]) -> S
     record |= {f"{habitat}_node": node for habitat, node in design.habitat_nodes.items()}
     attributes = provenance("eptm table", record, making.plan.synthetic, notices + announce(found))
     work = {"resumed": making.resumed, "seconds": dict(making.seconds)}
-    return SurvivalTable(xr.Dataset(variables, attrs=attributes | {"program": program()}), work)
+    return SurvivalTable(xr.Dataset(variables, attrs=attributes | {"program": making.program}), work)

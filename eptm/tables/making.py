@@ -13,12 +13,13 @@ from eptm.cluster import Workers, connect
 from eptm.errors import InputError, log
 from eptm.tables.ledger import Ledger
 from eptm.tables.months import in_words, span
-from eptm.tables.plan import Plan, program
+from eptm.tables.plan import Plan
 from eptm.tables.releases import Month
 from eptm.tables.result import FILE_NAMES
 from eptm.tables.settings import TableSettings
 from eptm.tables.store import CURE, MonthStore
 from eptm.tables.working import Task, Unusable, track_months, work
+from eptm.tracking import digests
 from eptm.tracking.tracker import Progress, Tracker, available_threads
 
 
@@ -31,6 +32,7 @@ class Making:
     finished: set[datetime] = field(default_factory=set)
     problems: dict[datetime, str] = field(default_factory=dict)
     resumed: int = 0
+    program: str = field(default_factory=digests.program)  # that tracked the fish, or is to
     seconds: Counter[str] = field(default_factory=Counter)
 
     def complete(self, progress: Progress) -> None:
@@ -44,7 +46,7 @@ class Making:
                 if isinstance(outcome, Unusable):
                     self.problems[outcome.month] = outcome.cause
                 else:
-                    self.store.save(outcome)
+                    self.store.save(outcome, self.program)
                     self.finished.add(outcome.month)
         if not self.finished:
             raise InputError(f"No month can be tracked: {self.problems_in_words()}")
@@ -79,17 +81,31 @@ class Making:
         return False
 
     def _resume(self) -> None:
-        saved = self.store.flows_digests()
+        saved = self.store.origins()
         for month in sorted(saved.keys() & self.plan.months):
-            if not self._has_these_flows(month, saved[month]):
+            if not self._has_these_flows(month, saved[month].flows_digest):
                 raise InputError(
                     f"The tidefile has changed: {self.store.folder} holds {month:%Y-%m} as tracked on other flows "
                     f"than it now gives for that month and the next two. {CURE}"
                 )
             self.finished.add(month)
         self.resumed = len(self.finished)
+        self._keep_to_one_program({origin.program for origin in saved.values()})
         if unasked := saved.keys() - self.finished:
             log.warning(f"{in_words(unasked)} stays saved, but was not asked for and will not be in the table.")
+
+    def _keep_to_one_program(self, programs: set[str]) -> None:
+        """Another release's months make a table as they are, but no month of this one may join them."""
+        if not programs - {self.program}:
+            return
+        if len(programs) > 1 or self.finished != set(self.plan.months):
+            raise InputError(
+                f"{self.store.folder} holds months tracked by {' and '.join(sorted(programs))}, and this is "
+                f"{self.program}, which tells other stories from the same seed. One table cannot mix them. To use the "
+                f"saved months as they are, ask for those alone. {CURE}"
+            )
+        (self.program,) = programs
+        log.warning(f"The saved months were tracked by {self.program}, and are used as they are.")
 
     def _outcomes(self, months: list[datetime], progress: Progress) -> Generator[Month | Unusable, None, None]:
         with connect(self.job.scheduler) as workers:
@@ -114,9 +130,8 @@ class Making:
                 self.seconds.update(tracker.seconds)
 
     def _away(self, workers: Workers, months: list[datetime], progress: Progress) -> Iterator[Month | Unusable]:
-        code = program()
         tasks = [
-            Task(self.plan.design, () if self.job.demo else period.paths, month, self.job.threads or 1, code)
+            Task(self.plan.design, () if self.job.demo else period.paths, month, self.job.threads or 1, self.program)
             for period in self.plan.periods
             for month in sorted({*months} & {*period.months})
         ]

@@ -1,25 +1,21 @@
 """A table's settings, checked against its tidefiles: when and where fish are released."""
 
-import hashlib
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-import eptm.tracking
 from eptm.errors import InputError
 from eptm.grid import SEINE_CODES, Layout
 from eptm.tables.months import in_words, months_within, span
 from eptm.tables.settings import NODE_HABITATS, TableSettings
 from eptm.tidefile import Tidefile, open_tidefiles
 from eptm.tidefile.geometry import difference
+from eptm.tracking.digests import setup_digests
 from eptm.tracking.setup import Setup
 from eptm.tracking.smolts import require_few_enough
 from eptm.units import iso
-from eptm.version import __version__
 
 NO_REGION = "unassigned"
 
@@ -142,40 +138,12 @@ def _habitat_notices(job: TableSettings, design: Design) -> list[str]:
 
 
 def stamp(job: TableSettings, design: Design) -> dict[str, Any]:
-    """Everything but the flows that decides a month's numbers. Months may share a table only if their stamps match."""
+    """The settings that decide a month's numbers. Months may share a table only if their stamps match."""
     record, setup = job.record(design.setup), design.setup
     return {
         **{name: record[name] for name in ("seed", "fish", "draws", "filters")},
         "habitat_fish": job.fish_at_habitat_nodes,
         **{f"{habitat}_node": node for habitat, node in design.habitat_nodes.items()},
         **{f"model switch {name}": value for name, value in record["model"].items()},
-        "parameter set": _digest([setup.parameters.on(setup.network, setup.layout)]),
-        "network": _digest([getattr(setup.network, field.name) for field in fields(setup.network)]),
-        "grid": _digest([getattr(setup.layout, name) for name in _LAYOUT_THAT_MATTERS]),
-        "program": program(),
+        **setup_digests(setup),
     }
-
-
-_LAYOUT_THAT_MATTERS = [f.name for f in fields(Layout) if f.name not in ("name", "node_xy", "crs", "notices")]
-
-
-def program() -> str:
-    """Names the code that tracks the fish."""
-    from eptm.kernel.compiling import source_digest
-
-    package = Path(eptm.tracking.__file__).parents[1]
-    sources = [source_digest(package / folder) for folder in ("kernel", "model", "tracking")]
-    return f"eptm {__version__}, build {_digest(sources)}"
-
-
-def _digest(values: list[Any]) -> str:
-    return hashlib.sha256(repr(_plain(values)).encode()).hexdigest()[:12]
-
-
-def _plain(value: Any) -> Any:
-    """Nested lists, whose text is never shortened as an array's is."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, dict):
-        return _plain(sorted(value.items(), key=lambda item: str(item[0])))
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -5,7 +5,7 @@ import json
 import zipfile
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,14 +20,22 @@ _PATTERN = "[0-9][0-9][0-9][0-9]-[0-9][0-9].npz"
 _DAMAGE = (zipfile.BadZipFile, EOFError, KeyError, ValueError, NotImplementedError)
 
 
+class Origin(NamedTuple):
+    """What a saved month was tracked on, and by."""
+
+    flows_digest: str
+    program: str
+
+
 class MonthStore:
     """Each month's file carries the stamp of the settings that made it, and is refused under any others."""
 
     def __init__(self, folder: Path, stamp: dict[str, Any]) -> None:
         self.folder, self._stamp = folder, json.loads(json.dumps(stamp))
 
-    def save(self, finished: Month) -> None:
-        about = {"format_version": FORMAT_VERSION, "stamp": self._stamp, "flows_digest": finished.flows_digest}
+    def save(self, finished: Month, program: str) -> None:
+        stamp = self._stamp | {"program": program}
+        about = {"format_version": FORMAT_VERSION, "stamp": stamp, "flows_digest": finished.flows_digest}
         content = io.BytesIO()
         np.savez(
             content, about=json.dumps(about), nodes=finished.nodes, draws=finished.draws, flows=finished.mean_flows_m3_s
@@ -38,17 +46,18 @@ class MonthStore:
     def load(self, month: datetime) -> Month:
         if (saved := self._read(month)) is None:
             raise InputError(f"{self._path(month)} was damaged while the job ran. Run the command again.")
-        return saved
+        return saved[0]
 
-    def flows_digests(self) -> dict[datetime, str]:
+    def origins(self) -> dict[datetime, Origin]:
         """Of every sound month in the folder."""
-        digests = {}
+        origins = {}
         for path in sorted(self.folder.glob(_PATTERN)):
-            if saved := self._read(datetime.strptime(path.stem, "%Y-%m")):
-                digests[saved.month] = saved.flows_digest
+            month = datetime.strptime(path.stem, "%Y-%m")
+            if saved := self._read(month):
+                origins[month] = saved[1]
             else:
                 log.warning(f"{path} is damaged, and is not used.")
-        return digests
+        return origins
 
     def discard(self, *outputs: Path) -> None:
         """Delete the saved months, and first the outputs that were made from them."""
@@ -63,7 +72,7 @@ class MonthStore:
     def _path(self, month: datetime) -> Path:
         return self.folder / f"{month:%Y-%m}.npz"
 
-    def _read(self, month: datetime) -> Month | None:
+    def _read(self, month: datetime) -> tuple[Month, Origin] | None:
         path = self._path(month)
         try:
             content = path.read_bytes()
@@ -74,7 +83,8 @@ class MonthStore:
                 about = json.loads(file["about"].item())
                 check_version(about["format_version"], FORMAT_VERSION, path)
                 self._require_same(about["stamp"], path)
-                return Month(month, file["nodes"], file["draws"], about["flows_digest"], file["flows"])
+                origin = Origin(about["flows_digest"], about["stamp"]["program"])
+                return Month(month, file["nodes"], file["draws"], origin.flows_digest, file["flows"]), origin
         except InputError:
             raise
         except _DAMAGE:

@@ -11,8 +11,9 @@ import numpy as np
 from eptm.errors import InputError
 from eptm.tables.ledger import Ledger
 from eptm.tables.months import span
-from eptm.tables.plan import Design, program
+from eptm.tables.plan import Design
 from eptm.tables.releases import Month, release, resample, tally
+from eptm.tracking.digests import program
 from eptm.tracking.tracker import Progress, Tracker, ignore
 
 

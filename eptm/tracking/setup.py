@@ -1,6 +1,5 @@
 """Everything about a run but its fish and its dates, and the kernel's tables for it."""
 
-import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -58,11 +57,6 @@ class Setup:
         nodes["hazard_per_s"] = summed / nodes["channels"]
         table = traits.build_traits(self.model, self.network, self.layout, in_channels, self._profiles)
         return delta._replace(nodes=nodes, reservoirs=reservoirs, traits=table)
-
-    def digest(self) -> str:
-        """Changes with anything here that could change a fish's story."""
-        tables = [table.tolist() if table.dtype.names else table.round(5).tolist() for table in self.delta]
-        return hashlib.sha256(repr((self.rules, tables, self.filters)).encode()).hexdigest()
 
     def with_parameters(self, parameters: Parameters) -> "Setup":
         """The same set-up with other parameters, without working out its geometry again."""

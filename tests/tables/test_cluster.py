@@ -64,7 +64,7 @@ def test_a_cluster_leaves_out_only_the_months_with_bad_hydrodynamics(two_workers
 
 
 def test_a_worker_with_other_code_is_refused(two_workers, tidefile, tmp_path, monkeypatch):
-    monkeypatch.setattr("eptm.tables.plan.__version__", "0.0")
+    monkeypatch.setattr("eptm.tracking.digests.__version__", "0.0")
     with pytest.raises(eptm.InputError, match=r"A worker has eptm .* this computer has eptm 0.0"):
         eptm.table(tidefile, months="2007-01", out=tmp_path, scheduler=two_workers[0], **SMALL)
 

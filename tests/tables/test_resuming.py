@@ -98,3 +98,14 @@ def test_bad_hydrodynamics_cost_only_the_months_that_meet_them(tidefile, referen
     assert table.survival.equals(whole.survival.query("month not in (4, 5, 6)").reset_index(drop=True))
     assert table.quality.query("problem != ''")["month"].tolist() == [4, 5, 6]
     assert "LEFT OUT" in table.dataset.attrs["notices"]
+
+
+def test_another_releases_months_make_a_table_but_are_not_added_to(tidefile, reference, finished, monkeypatch):
+    tracked_by = eptm.open_table(reference).dataset.attrs["program"]
+    monkeypatch.setattr("eptm.tracking.digests.__version__", "9.0")
+    assert eptm.table(tidefile, out=finished, **SMALL).dataset.attrs["program"] == tracked_by
+    assert same_files(reference, finished)
+    (finished / "months" / "2007-04.npz").unlink()
+    with pytest.raises(eptm.InputError, match=rf"tracked by {tracked_by}, and this is eptm 9\.0.*--restart"):
+        eptm.table(tidefile, out=finished, **SMALL)
+    assert len(saved_months(finished)) == 9

@@ -14,8 +14,9 @@ import pytest
 from scipy.special import ndtri
 
 import eptm.kernel
-from eptm.kernel import arithmetic
+from eptm.kernel import arithmetic, instructions
 from eptm.kernel.compiling import source_digest
+from eptm.kernel.layout import LANES
 from eptm.model.profiles import QUARTIC, bend_class, fitted_profile
 from tests.commands import answer
 
@@ -34,6 +35,27 @@ compiled_only = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="Nothing is 
 def test_elementary_functions_are_as_close_as_they_say(ours, exact, arguments, tolerance):
     singles = arguments.astype("f4")
     assert [ours(x) for x in singles] == pytest.approx(exact(singles.astype(float)), **tolerance)
+
+
+def test_the_sine_never_passes_1_so_that_no_fish_leaves_the_water():
+    assert arithmetic.quarter_sine(np.linspace(0.9, 1, 100_001, dtype="f4")).max() <= 1
+
+
+@compiled_only
+def test_each_instruction_does_what_its_python_says():
+    def sets(bits, row):
+        instructions.prefetch(row, 0)
+        instructions.read_afresh()
+        return instructions.first_of(bits), instructions.count_bits(bits), instructions.lanes_beyond_unit(row)
+
+    compiled, rng = numba.njit(sets), np.random.default_rng(0)
+    for bits in rng.integers(1, 2**60, 50).tolist():
+        row = rng.choice(np.float32([-1, -1e-30, 0, 0.5, 1, 1.0000001]), LANES)
+        (first, rest), count, lanes = compiled(bits, row)
+        members = [j for j in range(60) if bits >> j & 1]
+        assert (first, rest, count) == (members[0], sum(1 << j for j in members[1:]), len(members))
+        assert [lanes >> i & 1 for i in range(LANES)] == ((row < 0) | (row > 1)).tolist()
+        assert sets(bits, row) == ((first, rest), count, lanes % 2**64)
 
 
 def test_every_profile_carries_the_mean_flow_and_none_runs_backward():

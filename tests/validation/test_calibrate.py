@@ -1,8 +1,11 @@
 """The search against linear algebra, and the whole command against tags made with known parameters."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -56,14 +59,17 @@ SMALL = {
 }
 
 
-@pytest.fixture(scope="module")
-def tags(tmp_path_factory):
+def write_tags(folder, replicates):
     truth = load_parameters("table2", None).by_region
     truth[0, [DAY, PATH]] = 0.2, 300
-    path = tmp_path_factory.mktemp("tags") / "tags.csv"
     with open_experiment(TagSettings(demo=True, tag_life_days=8)) as experiment:
-        write_csv(synthetic_tags(experiment.trials[1:], Parameters(truth), replicates=2, seed=5), path)
-    return path
+        write_csv(synthetic_tags(experiment.trials[1:], Parameters(truth), replicates, seed=5), folder / "tags.csv")
+    return folder / "tags.csv"
+
+
+@pytest.fixture(scope="module")
+def tags(tmp_path_factory):
+    return write_tags(tmp_path_factory.mktemp("tags"), replicates=2)
 
 
 @pytest.fixture(scope="module")
@@ -71,13 +77,15 @@ def fitted(tags):
     return eptm.calibrate(tags=tags, out=tags.parent / "whole", **SMALL)
 
 
-def test_known_parameters_are_found_again(fitted, tags):
-    day, path = fitted.parameters.itertuples()
+def test_known_parameters_are_found_again(tmp_path):
+    """With a fifth as many tags, chance alone takes about half of all seeds beyond these tolerances."""
+    tags = write_tags(tmp_path, replicates=10)
+    day, path = eptm.calibrate(tags=tags, out=tmp_path / "whole", **SMALL).parameters.itertuples()
     assert day.fitted == pytest.approx(0.2, abs=0.07)
     assert path.fitted == pytest.approx(300, rel=0.3)
     assert (day.low < 0.2 < day.high, path.low < 300 < path.high, day.determined) == (True, True, True)
     assert path.sensitivity > 3 * path.sensitivity_se
-    stored = load_parameters(tags.parent / "whole" / "parameters.toml", None)
+    stored = load_parameters(tmp_path / "whole" / "parameters.toml", None)
     assert stored.by_region[0, DAY] == pytest.approx(day.fitted, abs=1e-5)
     assert stored.by_region[1:] == pytest.approx(load_parameters("table2", None).by_region[1:])
     assert "SYNTHETIC" in stored.description
@@ -97,6 +105,17 @@ def test_an_interrupted_calibration_carries_on_to_the_same_answer(fitted, tags):
     resumed = eptm.calibrate(tags=tags, out=out, progress=shares.append, **SMALL)
     pd.testing.assert_frame_equal(resumed.parameters, fitted.parameters, check_exact=True)
     assert len(shares) == 2 * (8 + 4)  # two rounds were left, each of 8 nudged runs and 4 confirming ones
+
+
+def test_the_state_of_release_0_1_opens_and_the_result_says_who_ran_its_rounds(fitted, tags):
+    state, out = xr.load_dataset(tags.parent / "whole" / "state.nc"), tags.parent / "older"
+    job = {key: value for key, value in json.loads(state.job).items() if key not in ("programs", "grid or receivers")}
+    out.mkdir()
+    state.assign_attrs(job=json.dumps(job | {"release": "0.1.0", "grid or model": "0"})).to_netcdf(out / "state.nc")
+    reopened = eptm.calibrate(tags=tags, out=out, **SMALL)
+    pd.testing.assert_frame_equal(reopened.parameters, fitted.parameters, check_exact=True)
+    (added,) = set(reopened.summary()["notices"]) - set(fitted.summary()["notices"])
+    assert "run by eptm 0.1.0" in added
 
 
 def test_a_dask_cluster_gives_the_same_answer(fitted, tags):
