@@ -110,10 +110,20 @@ def _floor(costs_ns: list[float], usual: dict[str, Any]) -> dict[str, Any]:
 
 
 def _threads(work: Work, repeats: int, usual: dict[str, Any]) -> dict[str, Any]:
-    runs = [replace(work, threads=available_threads()).track()[1] for _ in range(repeats)]
-    require(all(each["digest"] == usual["digest"] for each in runs), "threads change no fish's story")
-    costs = spread([each["us_per_fish_day"] for each in runs])
-    return {"count": available_threads(), "us_per_fish_day": costs, "gain": usual["us_per_fish_day"] / costs["median"]}
+    """Runs on one thread and on all take turns, so that a change in the machine's load is not taken for a gain."""
+    pairs = [[replace(work, threads=count).track()[1] for count in (1, available_threads())] for _ in range(repeats)]
+    require(all(many["digest"] == usual["digest"] for _, many in pairs), "threads change no fish's story")
+
+    def gains(*tasks: str) -> dict[str, float]:
+        seconds = np.array([[sum(each["seconds"][task] for task in tasks) for each in pair] for pair in pairs])
+        return spread((seconds[:, 0] / seconds[:, 1]).tolist())
+
+    return {
+        "count": available_threads(),
+        "us_per_fish_day": spread([many["us_per_fish_day"] for _, many in pairs]),
+        "gain": gains("track")["median"],
+        "spread": {"gain": gains("track"), "gain_with_reading": gains("track", "read")},
+    }
 
 
 def _sizes(work: Work, sizes: tuple[int, ...]) -> list[dict[str, float]]:

@@ -48,7 +48,8 @@ def _lines(figures: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Bare substep", f"{ranged(floor['ns_per_substep'])} ns, which would be {floor['speedup_vs_v2']:.0f} times"
     if scalar := figures.get("not_vectorised"):
         yield "Not vectorised", f"{scalar['us_per_fish_day']:.1f} us a fish-day, {scalar['slowdown']:.1f} times slower"
-    yield f"{threads['count']} threads", f"{ranged(threads['us_per_fish_day'])} us, {threads['gain']:.2f} times one"
+    cost, (gain, with_reading) = ranged(threads["us_per_fish_day"]), map(ranged, threads["spread"].values())
+    yield f"{threads['count']} threads", f"{cost} us, {gain} times one, or {with_reading} with the reading"
     for size in figures["sizes"]:
         yield f"{size['fish']:,} fish", f"{size['us_per_fish_day']:.1f} us a fish-day, over three days from one node"
     yield "Month's table", f"read {figures['seconds']['read']:.2f} s, track {figures['seconds']['track']:.2f} s"

@@ -1,4 +1,5 @@
 """The compiled model. It sees only arrays and numbers, laid out as `layout` says.
 
-The rules are in `water`, `behaviour`, `predation`, `routing` and `open_water`. `stepping` puts them in order.
+The rules are in `water`, `behaviour`, `records`, `routing`, `nodes` and `open_water`.
+`stepping` puts them in order.
 """

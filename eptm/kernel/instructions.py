@@ -1,4 +1,7 @@
-"""Single instructions of the processor that numba has no name for. Each is defined by the Python that it replaces."""
+"""Instructions that numba has no name for. There is no biology here.
+
+Each is a Python function, which says what it does, and the portable LLVM that stands for it when compiled.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -87,4 +90,4 @@ def _fence(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @_compiled_as(_fence, types.none)
 def read_afresh() -> None:
-    """Stop the compiler from carrying values past this point. It would copy a whole block onto the stack."""
+    """Stop the compiler from carrying values past this point. Before a loop, it may copy a whole block to the stack."""

@@ -6,7 +6,7 @@ from eptm.kernel.arithmetic import ZERO
 from eptm.kernel.behaviour import stand_still
 from eptm.kernel.compiling import rule
 from eptm.kernel.instructions import prefetch
-from eptm.kernel.layout import HYDRAULIC_ROWS, NONE, NOUGHT, TRAIT_ROWS, Forcing, Record, Scratch, World
+from eptm.kernel.layout import CACHE_LINE, HYDRAULIC_ROWS, NONE, NOUGHT, TRAIT_ROWS, Forcing, Record, Scratch, World
 
 
 @rule
@@ -27,7 +27,7 @@ def open_frame(forcing: Forcing, scratch: Scratch, frame: int) -> None:
         set_line(row, NOUGHT + 4, forcing.depth, frame, channel)
         set_line(row, NOUGHT + 8, forcing.width, frame, channel)
     outflow = forcing.outflow[frame + 1]
-    for branch in range(0, len(outflow), 16):
+    for branch in range(0, len(outflow), CACHE_LINE):
         prefetch(outflow, branch)
 
 

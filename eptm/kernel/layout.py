@@ -20,6 +20,9 @@ LANES = 64
 A set of lanes is held in the bits of one integer, so this is also the most.
 """
 
+CACHE_LINE = 16
+"""How many float32 values a processor fetches from memory at once."""
+
 QUANTILE_INTERVALS = 128
 """In each row of `Delta.entry_quantiles`."""
 
@@ -82,9 +85,9 @@ PASSAGE = _record(after_s="f4", hazard="f4")
 SITE = _record(
     hazard_per_s="f8",  # to a fish that stays there
     transfers="i8",  # a bit for each branch that is one
-    first_branch="u4",
+    branches="i8",
+    first_branch="u4",  # rows are unsigned where they can be, since numba tests a signed index for being negative
     checkpoint="i4",
-    branches="i1",
     channels="i1",
     filtered="?",
     mapped="?",
@@ -248,7 +251,7 @@ class Scratch(NamedTuple):
 
     blocks: np.ndarray
     first_due: np.ndarray  # for each step, the first fish that joins the blocks then
-    hydraulics: np.ndarray  # (channels, a cache line that begins with HYDRAULIC_ROWS): those of the present frame
+    hydraulics: np.ndarray  # (channels, CACHE_LINE): each one's HYDRAULIC_ROWS in the present frame
     outflow: np.ndarray  # of each branch of the node in hand
 
 

@@ -15,12 +15,13 @@ from eptm.kernel.layout import LANES, NO, NONE, YES, Moment, Record, Rules, Sing
 from eptm.kernel.records import xt_hazard
 from eptm.kernel.water import mean_velocity, mix, set_section, water_velocity
 
-# Each function is several short loops, not one long one, so that the processor can overlap successive vectors.
-
 
 @lane_loop
 def decide(block: Record, now: Moment, rules: Rules) -> None:
-    """Each fish chooses its speed and heading for the step, and whether to pause."""
+    """Each fish chooses its speed and heading for the step, and whether to pause.
+
+    These are several short loops, and not one long one, so that the processor can overlap successive vectors.
+    """
     for i in range(LANES):
         block.key_low[i], block.key_high[i] = step_key(block.key[i], now.step)
     for i in range(LANES):

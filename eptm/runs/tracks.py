@@ -41,5 +41,6 @@ class TrackRecorder:
         self.channel[rows, column] = self._channels[smolts["where"][rows]]
         for name in ("along", "across", "height"):
             getattr(self, name)[rows, column] = smolts[name][rows]
+        self.height[:, column] = self.height[:, column].clip(0, 1)  # rounding can take a fish a hair beyond
         rows = np.flatnonzero(under_way & (smolts["place"] == Place.OPEN_WATER))
         self.reservoir[rows, column] = smolts["where"][rows] + 1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eptm.kernel.layout import BLOCK, LANES, NONE, Fate, Scratch
+from eptm.kernel.layout import BLOCK, CACHE_LINE, LANES, NONE, Fate, Scratch
 from eptm.tracking.branches import MOST_BRANCHES
 
 BATCH_FISH = 32 * LANES
@@ -27,7 +27,7 @@ def new_scratch(fish: int, steps: int, channels: int) -> Scratch:
     blocks = _aligned(fish // LANES + 1, BLOCK)
     blocks["smolt"] = NONE
     blocks["depth"][:, 0] = blocks["width"][:, 0] = blocks["ocean"] = 1
-    hydraulics = _aligned(16 * channels, np.dtype(np.float32)).reshape(channels, 16)
+    hydraulics = _aligned(channels * CACHE_LINE, np.dtype(np.float32)).reshape(channels, CACHE_LINE)
     return Scratch(blocks, np.full(steps, NONE, np.int64), hydraulics, np.zeros(MOST_BRANCHES, np.float32))
 
 
