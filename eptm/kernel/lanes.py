@@ -23,9 +23,9 @@ def open_frame(forcing: Forcing, scratch: Scratch, frame: int) -> None:
     """Gather each channel's hydraulics into one place, and send ahead for the outflows that will be needed next."""
     for channel in range(len(scratch.hydraulics)):
         row = scratch.hydraulics[channel]
-        set_line(row, NOUGHT, forcing.flow, frame, channel)
-        set_line(row, NOUGHT + 4, forcing.depth, frame, channel)
-        set_line(row, NOUGHT + 8, forcing.width, frame, channel)
+        set_line(row, NOUGHT, forcing.depth, frame, channel)
+        set_line(row, NOUGHT + 4, forcing.width, frame, channel)
+        set_line(row, NOUGHT + 8, forcing.flow, frame, channel)
     outflow = forcing.outflow[frame + 1]
     for branch in range(0, len(outflow), CACHE_LINE):
         prefetch(outflow, branch)

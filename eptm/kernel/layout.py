@@ -114,10 +114,10 @@ RECEIVER = _record(along="f4", mark="i8")
 CHANNEL = _record(end_node=("u4", 2), end_branch=("u2", 2), first_receiver="i4", receivers="i4")
 
 TRAITS = {
-    "ocean": 1,  # 1 if the down node is the oceanward end, else -1
     "along_per_m": 1,  # the change in `along` for each metre toward the ocean
     "profile": 5,  # velocity across the channel, as a quartic
     "mixing_root": 4,  # root of the lateral diffusivity's shape, as a cubic
+    "ocean": 1,  # 1 if the down node is the oceanward end, else -1
     "mixing_by_depth": 1,
     "mixing_by_width": 1,
     "log_speed_mean": 1,
@@ -136,38 +136,42 @@ TRAITS = {
 """What a channel gives the fish in it, with the number of values in each."""
 TRAIT_ROWS = sum(TRAITS.values())
 
-HYDRAULICS = ("flow", "depth", "width")
+HYDRAULICS = ("depth", "width", "flow")
 """What the tidefile gives a channel. Between two frames each has the four coefficients of `water.line_at`."""
 HYDRAULIC_ROWS = 4 * len(HYDRAULICS)
 
 
 def _block() -> np.dtype:
-    """Each field is a row of LANES values at a fixed offset, which is what lets the compiler vectorise over fish."""
+    """Each field is a row of LANES values at a fixed offset, which is what lets the compiler vectorise over fish.
+
+    A processor can take a read for a recent write that is a multiple of 4,096 bytes away, and wait for it. So the rows
+    are in an order that keeps those a substep reads from lying that far from those it writes. A test holds it.
+    """
     row = ("f4", LANES)
     named = _record(
         **{name: row if size == 1 else ("f4", (size, LANES)) for name, size in TRAITS.items()},
         **dict.fromkeys(HYDRAULICS, ("f4", (4, LANES))),
         area=("f4", (3, LANES)),  # in this step, as a quadratic along the channel, signed by `ocean`
+        moving_s=row,  # how much of each substep it moves for: none while it rests or waits
+        flood_moving_s=row,  # the same on a strong flood
         along=row,
         across=row,
         height=row,
-        heading=row,
-        speed_m_s=row,
-        swim_m_s=row,  # the speed, signed by the heading
-        rest_draw=row,
-        hold_draw=row,
-        moving_s=row,  # how much of each substep it moves for: none while it rests or waits
-        flood_moving_s=row,  # the same on a strong flood
-        lateral_gain=row,  # variance of a substep's random walk, per unit of mean velocity
-        vertical_gain=row,
         mean_m_s=row,  # these two are the latest substep's
         stride_m=row,
         path_m=row,  # distance and time at risk in this channel and step
         risk_s=row,
-        began_along=row,  # where and when in the step that stretch began
-        began_s=row,
+        swim_m_s=row,  # the speed, signed by the heading
+        lateral_gain=row,  # variance of a substep's random walk, per unit of mean velocity
+        vertical_gain=row,
         key_low=("u4", LANES),
         key_high=("u4", LANES),
+        heading=row,
+        speed_m_s=row,
+        rest_draw=row,
+        hold_draw=row,
+        began_along=row,  # where and when in the step its present stretch began
+        began_s=row,
         smolt=("i8", LANES),  # NONE in an empty lane
         channel=("u4", LANES),
         key=("u8", LANES),
@@ -178,7 +182,7 @@ def _block() -> np.dtype:
     # Two fields lie over the named rows, so that one loop can copy each set.
     fields: dict[str, Any] = dict(named.fields or {})
     fields["traits"] = np.dtype(("f4", (TRAIT_ROWS, LANES))), 0
-    fields["hydraulics"] = np.dtype(("f4", (HYDRAULIC_ROWS, LANES))), fields["flow"][1]
+    fields["hydraulics"] = np.dtype(("f4", (HYDRAULIC_ROWS, LANES))), fields[HYDRAULICS[0]][1]
     formats, offsets = zip(*(field[:2] for field in fields.values()), strict=True)
     return np.dtype((np.record, {"names": list(fields), "formats": formats, "offsets": offsets}))
 

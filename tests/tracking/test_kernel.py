@@ -16,7 +16,7 @@ from scipy.special import ndtri
 import eptm.kernel
 from eptm.kernel import arithmetic, instructions
 from eptm.kernel.compiling import source_digest
-from eptm.kernel.layout import LANES
+from eptm.kernel.layout import BLOCK, LANES
 from eptm.model.profiles import QUARTIC, bend_class, fitted_profile
 from tests.commands import answer
 
@@ -126,6 +126,16 @@ def test_every_loop_over_fish_is_vectorised_in_single_precision(environment, vec
     assert bool(re.search(r"store <\d+ x float>", code)) == vectorised
     assert ("store float" not in code) == vectorised  # so no loop is left to go one fish at a time
     assert not re.search(r"f(mul|add|div)[a-z ]* (<\d+ x )?double", code)
+
+
+def test_no_row_that_a_substep_reads_lies_a_whole_number_of_pages_from_one_that_it_writes():
+    def places(names):
+        fields = [BLOCK.fields[name] for name in names.split()]
+        return {at % 4096 for kind, offset in fields for at in range(offset, offset + kind.itemsize, 4 * LANES)}
+
+    read = "flow area profile mixing_root along_per_m strong_flood_m_s swim_m_s moving_s flood_moving_s"
+    read += " lateral_gain vertical_gain key_low key_high"
+    assert not places(read) & places("along across height mean_m_s stride_m path_m")
 
 
 def test_any_edit_to_any_kernel_file_changes_the_cache_key(tmp_path):
