@@ -13,8 +13,8 @@ from pathlib import Path
 
 from common import real_data
 
-from eptm.benchmark.suite import other_build, throughput
-from eptm.benchmark.work import Work, run_python
+from eptm.benchmark.measures import spread
+from eptm.benchmark.work import Work, require_alike, run_python
 from eptm.demo import write_demo
 
 TIDEFILE = real_data() / "hydro" / "hydro_2006-07.h5"
@@ -29,17 +29,24 @@ finally:
 """
 
 
+def in_turns(first, second):
+    """Five pairs of runs, so that both sides meet the same load. Returns a pair and the range of the ratios."""
+    pairs = [(first(), second()) for _ in range(5)]
+    ratios = spread([other["seconds"]["track"] / one["seconds"]["track"] for one, other in pairs])
+    return *pairs[0], "{median:.2f} ({min:.2f}-{max:.2f}) times the tracking time".format(**ratios)
+
+
 def avx2(work):
     if platform.machine().lower() in ("x86_64", "amd64"):
-        figures = other_build(work, throughput(work, 1), NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="")
-        print(f"AVX2 only: {figures['us_per_fish_day']:.1f} us a fish-day, {figures['slowdown']:.2f} times slower")
+        usual, other, ratio = in_turns(work.apart, lambda: work.apart(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES=""))
+        require_alike(usual, other, "the AVX2 build")
+        print(f"AVX2 only: {ratio}")
 
 
 def growth(label, small, large):
-    one, ten = small.apart(), large.apart()
+    one, ten, ratio = in_turns(small.apart, large.apart)
     print(
-        f"Ten times the {label}: {ten['fish_days'] / one['fish_days']:.1f} times the fish-days, "
-        f"{ten['seconds']['track'] / one['seconds']['track']:.1f} times the tracking time, "
+        f"Ten times the {label}: {ten['fish_days'] / one['fish_days']:.1f} times the fish-days, {ratio}, "
         f"{one['peak_memory_mb']:.0f} to {ten['peak_memory_mb']:.0f} MB"
     )
 
@@ -52,7 +59,7 @@ def main_job():
 
 
 def main():
-    print(run_python("-m", "eptm", "bench", str(TIDEFILE), "--repeats", "5"), end="")
+    print(run_python("-m", "eptm", "bench", str(TIDEFILE), "--repeats", "9"), end="")
     work = Work(str(TIDEFILE), "2007-01-01")
     main_job()
     avx2(work)

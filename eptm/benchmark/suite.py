@@ -46,7 +46,7 @@ def benchmark(path: Path | None, repeats: int = 3, quick: bool = False, progress
     }
     if not quick:
         parts["first_compile_s"] = lambda: _first_compile_s(replace(work, fish=1, node=node, run_days=32))
-        parts["not_vectorised"] = lambda: other_build(replace(work, fish=10), figures, NUMBA_LOOP_VECTORIZE="0")
+        parts["not_vectorised"] = lambda: _other_build(replace(work, fish=10), figures, NUMBA_LOOP_VECTORIZE="0")
     for done, (name, measure) in enumerate(parts.items(), 1):
         progress(done / (len(parts) + 1))
         figures[name] = measure()
@@ -72,7 +72,7 @@ def throughput(work: Work, repeats: int) -> dict[str, Any]:
     }
 
 
-def other_build(work: Work, usual: dict[str, Any], **environment: str) -> dict[str, float]:
+def _other_build(work: Work, usual: dict[str, Any], **environment: str) -> dict[str, float]:
     other = work.apart(**environment)
     require_alike(other, usual, "another build of the kernel")
     return {

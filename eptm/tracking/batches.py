@@ -6,20 +6,39 @@ import numpy as np
 
 from eptm.kernel.layout import BLOCK, CACHE_LINE, LANES, NONE, Fate, Scratch
 from eptm.tracking.branches import MOST_BRANCHES
+from eptm.tracking.smolts import Cohort
 
 BATCH_FISH = 32 * LANES
 """The most fish in one call of the kernel: few enough for their blocks to stay in a core's own cache."""
 
 
-def batches(smolts: np.ndarray, stop_s: float, threads: int) -> list[np.ndarray]:
-    """The fish that move before `stop_s`, in batches of like size and make-up, so that threads finish together.
+class Roll:
+    """Keeps a cohort's fish that are under way, so that a window's cost does not grow with the length of the run."""
 
-    Neighbours in the Delta are neighbours in a batch, and so find what they look up already in the cache.
-    """
-    fish = np.flatnonzero((smolts["clock_s"] < stop_s) & (smolts["fate"] == Fate.IN_TRANSIT))
-    fish = fish[np.argsort(smolts["where"][fish], kind="stable")]
-    count = min(threads * math.ceil(len(fish) / (threads * BATCH_FISH)), math.ceil(len(fish) / LANES))
-    return [np.ascontiguousarray(fish[first::count]) for first in range(count)]
+    def __init__(self, cohort: Cohort) -> None:
+        self.cohort = cohort
+        self._to_come = np.argsort(cohort.smolts["release_s"], kind="stable")
+        self._release_s = cohort.smolts["release_s"][self._to_come]
+        self._under_way = self._to_come[:0]
+
+    def is_empty(self) -> bool:
+        return not len(self._to_come) and not len(self._in_transit(self._under_way))
+
+    def batches(self, stop_s: float, threads: int) -> list[np.ndarray]:
+        """The fish that move before `stop_s`, in batches of like size and make-up, so that threads finish together.
+
+        Neighbours in the Delta are neighbours in a batch, and so find what they look up already in the cache.
+        """
+        smolts, due = self.cohort.smolts, np.searchsorted(self._release_s, stop_s)
+        self._under_way = self._in_transit(np.concatenate([self._under_way, self._to_come[:due]]))
+        self._to_come, self._release_s = self._to_come[due:], self._release_s[due:]
+        fish = self._under_way[smolts["clock_s"][self._under_way] < stop_s]
+        fish = fish[np.argsort(smolts["where"][fish], kind="stable")]
+        count = min(threads * math.ceil(len(fish) / (threads * BATCH_FISH)), math.ceil(len(fish) / LANES))
+        return [np.ascontiguousarray(fish[first::count]) for first in range(count)]
+
+    def _in_transit(self, fish: np.ndarray) -> np.ndarray:
+        return fish[self.cohort.smolts["fate"][fish] == Fate.IN_TRANSIT]
 
 
 def new_scratch(fish: int, steps: int, channels: int) -> Scratch:

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from eptm.errors import log
-from eptm.kernel.layout import Fate, Forcing, World
+from eptm.kernel.layout import Forcing, World
 from eptm.tidefile import Tidefile
-from eptm.tracking.batches import batches, new_scratch
+from eptm.tracking.batches import Roll, new_scratch
 from eptm.tracking.forcing import read_forcing
 from eptm.tracking.setup import Setup
 from eptm.tracking.smolts import Cohort
@@ -53,7 +53,7 @@ class Tracker:
         width = max(self.window_minutes // step_minutes, 1)
         waiting = iter(cohorts)
         upcoming = next(waiting, None)
-        under_way: deque[Cohort] = deque()
+        under_way: deque[Roll] = deque()
         with ThreadPoolExecutor(threads) as pool:
             ahead: dict[tuple[int, int], Future[Forcing]] = {}
             while under_way or upcoming is not None:
@@ -62,9 +62,9 @@ class Tracker:
                 stop = (step // width + 1) * width
                 while upcoming is not None and self._first_step(upcoming) < stop:
                     self.tidefile.require_span(upcoming.smolts["release_s"].min() / 60, upcoming.end_minute)
-                    under_way.append(upcoming)
+                    under_way.append(Roll(upcoming))
                     upcoming = next(waiting, None)
-                last = max(map(self._stop_step, under_way))
+                last = max(self._stop_step(roll.cohort) for roll in under_way)
                 stop = min(stop, last)
                 with self._timing("read"):
                     forcing = ahead.pop((step, stop)).result() if (step, stop) in ahead else self._read(step, stop)
@@ -79,7 +79,7 @@ class Tracker:
                 step = stop
                 watch(step * step_minutes)
                 while under_way and self._is_done(under_way[0], step):
-                    yield under_way.popleft()
+                    yield under_way.popleft().cohort
 
     def track(self, cohort: Cohort, watch: Progress = ignore) -> Cohort:
         (finished,) = self.stream([cohort], watch)
@@ -91,8 +91,8 @@ class Tracker:
     def _stop_step(self, cohort: Cohort) -> int:
         return int(cohort.end_minute) // self.setup.model.step_minutes
 
-    def _is_done(self, cohort: Cohort, step: int) -> bool:
-        return step >= self._stop_step(cohort) or not np.any(cohort.smolts["fate"] == Fate.IN_TRANSIT)
+    def _is_done(self, roll: Roll, step: int) -> bool:
+        return step >= self._stop_step(roll.cohort) or roll.is_empty()
 
     def _read(self, step: int, stop: int) -> Forcing:
         kept = {} if self.kept is None else self.kept
@@ -101,15 +101,16 @@ class Tracker:
         return kept[step, stop]
 
     def _calls(
-        self, cohorts: Iterable[Cohort], forcing: Forcing, step: int, stop: int, threads: int
+        self, rolls: Iterable[Roll], forcing: Forcing, step: int, stop: int, threads: int
     ) -> list[Callable[[], None]]:
         """The calls of the kernel that take every fish through a window, longest first."""
         jobs = []
         with self._timing("track"):
-            for cohort in cohorts:
+            for roll in rolls:
+                cohort = roll.cohort
                 world = World(self.setup.rules, self.setup.delta, forcing, cohort.smolts, cohort.passages)
                 own_stop = min(stop, self._stop_step(cohort))
-                moving = batches(cohort.smolts, own_stop * world.rules.step_s, threads)
+                moving = roll.batches(own_stop * world.rules.step_s, threads)
                 jobs += [(world, batch, step, own_stop) for batch in moving]
         if not jobs:
             return []
