@@ -3,12 +3,16 @@
 Both results are from the synthetic demo: `eptm run --fish 6`, and `eptm table --fish 2 --draws 100` for two months.
 """
 
+from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import eptm
+from eptm.tables.plan import make_plan, stamp
+from eptm.tables.settings import TableSettings
+from eptm.tables.store import MonthStore
 
 pytestmark = pytest.mark.parametrize(
     "stored", sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name
@@ -30,3 +34,10 @@ def test_a_table_opens_with_the_survivals_that_its_csv_lists(stored):
 def test_a_comparison_with_a_new_table_says_that_the_programs_differ(stored):
     new = eptm.table(demo=True, months="2007-01:2007-02", fish=2, draws=100)
     assert any("differ in their program" in text for text in eptm.compare(stored / "table", new).summary()["notices"])
+
+
+def test_a_saved_month_is_known_for_one_of_the_same_settings(stored):
+    """Not through `eptm.table`, which also checks the flows: the demo's are rounded differently on other machines."""
+    job = TableSettings(demo=True, months="2007-01", fish=2, draws=100)
+    origins = MonthStore(stored / "table" / "months", stamp(job, make_plan(job).design)).origins()
+    assert origins[datetime(2007, 1, 1)].program.startswith(f"eptm {stored.name},")

@@ -41,7 +41,8 @@ def load_state(path: Path, job: dict[str, Any]) -> tuple[State, list[str]]:
     dataset = read_dataset(path, FORMAT_NAME, FORMAT_VERSION)
     stored = json.loads(dataset.attrs["job"])
     if "release" in stored:  # 0.1.0 digested the grid through its own kernel's tables, which cannot be made again
-        stored |= {"grid or receivers": job["grid or receivers"], "programs": [f"eptm {stored['release']}"]}
+        unchecked = f"eptm {stored['release']} (whose grid and receivers are ASSUMED to be these)"
+        stored |= {"grid or receivers": job["grid or receivers"], "programs": [unchecked]}
     if changed := [name for name, value in job.items() if stored.get(name) != value]:
         raise InputError(
             f"{path.parent} holds a calibration that differs from this one in: {', '.join(changed)}. The two cannot "

@@ -38,10 +38,20 @@ def lowest_bit(bits: int) -> int:
     return (int(bits) & -int(bits)).bit_length() - 1
 
 
+def _reset_lowest(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.and_(arguments[0], builder.sub(arguments[0], I64(1)))
+
+
+@_compiled_as(_reset_lowest, types.int64, types.int64)
+def without_lowest_bit(bits: int) -> int:
+    """numba's own subtraction is undefined where it overflows, as it would for the last lane alone."""
+    return bits & (bits - 1)
+
+
 @rule
 def first_of(members: int) -> tuple[int, int]:
     """The first member of a set that is held as bits, and the set without it."""
-    return lowest_bit(members), members & (members - 1)
+    return lowest_bit(members), without_lowest_bit(members)
 
 
 def _population(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

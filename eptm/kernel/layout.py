@@ -1,6 +1,6 @@
 """What the kernel is given, and how it holds the fish it is moving.
 
-Units are metres and seconds. Velocities are positive toward the ocean.
+Units are metres and seconds. Flows are positive toward a channel's down node, and velocities toward the ocean.
 """
 
 from enum import IntEnum

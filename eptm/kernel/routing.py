@@ -13,7 +13,7 @@ from eptm.kernel import draws
 from eptm.kernel.arithmetic import HALF, ONE, ZERO
 from eptm.kernel.compiling import rule
 from eptm.kernel.draws import Key, lane_key, uniform
-from eptm.kernel.instructions import count_bits, first_of, lowest_bit
+from eptm.kernel.instructions import count_bits, first_of, lowest_bit, without_lowest_bit
 from eptm.kernel.layout import NONE, Moment, Place, Record, Single, World
 from eptm.kernel.water import between_frames, discharge_to_left
 
@@ -86,9 +86,9 @@ def first_open(world: World, node: Record, ways: Ways, step: int) -> int:
 @rule
 def any_of(choices: int, draw: Single) -> int:
     """One of a set of branches, with equal chances."""
-    if choices & (choices - 1):
+    if count_bits(choices) > 1:
         for _ in range(int(draw * f32(count_bits(choices)))):
-            choices &= choices - 1
+            choices = without_lowest_bit(choices)
     return lowest_bit(choices) if choices else NONE
 
 

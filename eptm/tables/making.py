@@ -18,7 +18,7 @@ from eptm.tables.releases import Month
 from eptm.tables.result import FILE_NAMES
 from eptm.tables.settings import TableSettings
 from eptm.tables.store import CURE, MonthStore
-from eptm.tables.working import Task, Unusable, track_months, work
+from eptm.tables.working import Task, Unusable, next_unusable, track_months, work
 from eptm.tracking import digests
 from eptm.tracking.tracker import Progress, Tracker, available_threads
 
@@ -32,13 +32,13 @@ class Making:
     finished: set[datetime] = field(default_factory=set)
     problems: dict[datetime, str] = field(default_factory=dict)
     resumed: int = 0
-    program: str = field(default_factory=digests.program)  # that tracked the fish, or is to
+    program: str = field(default_factory=digests.program)  # the one that tracks this table's fish
     seconds: Counter[str] = field(default_factory=Counter)
 
     def complete(self, progress: Progress) -> None:
         if not self.job.restart:
             self._resume()
-        months = [month for month in self.plan.months if month not in self.finished]
+        months = [month for month in self.plan.months if month not in self.finished and month not in self.problems]
         if not months:
             return
         with self.reassuring(), closing(self._outcomes(months, progress)) as outcomes:
@@ -90,17 +90,23 @@ class Making:
                 )
             self.finished.add(month)
         self.resumed = len(self.finished)
-        self._keep_to_one_program({origin.program for origin in saved.values()})
+        self._keep_to_one_program({month: origin.program for month, origin in saved.items()})
         if unasked := saved.keys() - self.finished:
             log.warning(f"{in_words(unasked)} stays saved, but was not asked for and will not be in the table.")
 
-    def _keep_to_one_program(self, programs: set[str]) -> None:
+    def _keep_to_one_program(self, tracked_by: dict[datetime, str]) -> None:
         """Another release's months make a table as they are, but no month of this one may join them."""
-        if not programs - {self.program}:
+        if set(tracked_by.values()) <= {self.program}:
             return
-        if len(programs) > 1 or self.finished != set(self.plan.months):
+        missing = [month for month in self.plan.months if month not in self.finished]
+        for month in missing:
+            if ledger := self._ledger(month):
+                self.problems.update(next_unusable(ledger, [month]))
+        programs = {tracked_by[month] for month in self.finished}
+        if len(programs) != 1 or not self.problems.keys() >= set(missing):
+            named = " and ".join(sorted({*tracked_by.values()}))
             raise InputError(
-                f"{self.store.folder} holds months tracked by {' and '.join(sorted(programs))}, and this is "
+                f"{self.store.folder} holds months tracked by {named}, and this is "
                 f"{self.program}, which tells other stories from the same seed. One table cannot mix them. To use the "
                 f"saved months as they are, ask for those alone. {CURE}"
             )

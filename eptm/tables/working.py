@@ -43,7 +43,7 @@ def track_months(
                 left.remove(finished.month)
                 yield finished
         except InputError:
-            if not (unusable := _next_unusable(ledger, left)):
+            if not (unusable := next_unusable(ledger, left)):
                 raise
             yield from unusable
             left = [month for month in left if month not in dict(unusable)]
@@ -69,7 +69,7 @@ def _stream(
             yield Month(earliest, nodes, draws, ledger.digest(earliest), ledger.account(earliest).mean_flows_m3_s)
 
 
-def _next_unusable(ledger: Ledger, months: list[datetime]) -> list[Unusable]:
+def next_unusable(ledger: Ledger, months: list[datetime]) -> list[Unusable]:
     """The first run of months that meet bad records."""
     found: list[Unusable] = []
     for month in months:

@@ -109,3 +109,12 @@ def test_another_releases_months_make_a_table_but_are_not_added_to(tidefile, ref
     with pytest.raises(eptm.InputError, match=rf"tracked by {tracked_by}, and this is eptm 9\.0.*--restart"):
         eptm.table(tidefile, out=finished, **SMALL)
     assert len(saved_months(finished)) == 9
+
+
+def test_a_month_that_another_release_had_to_leave_out_is_left_out_again(tidefile, tmp_path, monkeypatch):
+    bad = spoiled(tidefile, tmp_path, 10, lambda depth: np.nan)
+    for version in ("8.0", "9.0"):
+        monkeypatch.setattr("eptm.tracking.digests.__version__", version)
+        with pytest.raises(eptm.InputError, match=r"written without 2007-01\. "):
+            eptm.table(bad, months="2007-01:2007-02", out=tmp_path / "table", **SMALL)
+        assert eptm.open_table(tmp_path / "table").dataset.attrs["program"].startswith("eptm 8.0")

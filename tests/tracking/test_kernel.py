@@ -37,7 +37,7 @@ def test_elementary_functions_are_as_close_as_they_say(ours, exact, arguments, t
     assert [ours(x) for x in singles] == pytest.approx(exact(singles.astype(float)), **tolerance)
 
 
-def test_the_sine_never_passes_1_so_that_no_fish_leaves_the_water():
+def test_the_sine_never_passes_1():
     assert arithmetic.quarter_sine(np.linspace(0.9, 1, 100_001, dtype="f4")).max() <= 1
 
 
@@ -49,6 +49,8 @@ def test_each_instruction_does_what_its_python_says():
         return instructions.first_of(bits), instructions.count_bits(bits), instructions.lanes_beyond_unit(row)
 
     compiled, rng = numba.njit(sets), np.random.default_rng(0)
+    assert compiled(-(2**63), np.zeros(LANES, "f4")) == ((63, 0), 1, 0)
+    assert compiled(-1, np.full(LANES, 2, "f4")) == ((0, -2), 64, -1)
     for bits in rng.integers(1, 2**60, 50).tolist():
         row = rng.choice(np.float32([-1, -1e-30, 0, 0.5, 1, 1.0000001]), LANES)
         (first, rest), count, lanes = compiled(bits, row)

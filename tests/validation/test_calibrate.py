@@ -115,7 +115,7 @@ def test_the_state_of_release_0_1_opens_and_the_result_says_who_ran_its_rounds(f
     reopened = eptm.calibrate(tags=tags, out=out, **SMALL)
     pd.testing.assert_frame_equal(reopened.parameters, fitted.parameters, check_exact=True)
     (added,) = set(reopened.summary()["notices"]) - set(fitted.summary()["notices"])
-    assert "run by eptm 0.1.0" in added
+    assert "run by eptm 0.1.0 (whose grid and receivers are ASSUMED" in added
 
 
 def test_a_dask_cluster_gives_the_same_answer(fitted, tags):
